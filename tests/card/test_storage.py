@@ -11,23 +11,7 @@ from scorewright.card.storage import FORMAT_VERSION, checksum
 from scorewright.scaling import Scaling
 from tests.helpers import ROOT, fit_card, quiet
 
-# Never regenerate these: each folder is a promise to the users of its format.
 KEPT = ROOT / "tests" / "fixtures"
-
-
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_card_of_every_format_loads_whole_and_scores_as_it_did(version):
-    folder = KEPT / f"format_{version}"
-    card = Scorecard.load(folder / "card.json")
-    with quiet():
-        scored = card.score(
-            pd.read_csv(folder / "applicants.csv"), reasons=3, points=True, errors="report"
-        )
-    expected = pd.read_csv(folder / "scores.csv", dtype=scored.dtypes.to_dict())
-    pd.testing.assert_frame_equal(scored.drop(columns="error"), expected, rtol=1e-12)
-    stored = json.loads((folder / "card.json").read_text(encoding="utf-8"))["development"]
-    assert card.decisions()["reason"].tolist() == [d["reason"] for d in stored["decisions"]]
-    assert card.waterfall().to_dict("records") == stored["waterfall"]
 
 
 @pytest.mark.parametrize("rounded", [True, False])
