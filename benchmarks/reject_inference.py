@@ -9,7 +9,7 @@ from sklearn.model_selection import StratifiedKFold
 
 from benchmarks.public import load, print_table
 from scorewright import ScorecardPipeline, rejects
-from scorewright.rejects.comparison import usual_methods
+from scorewright.rejects.methods import usual_methods
 from scorewright.validation import gini
 
 POLICIES = {"hmeq": ["DELINQ", "DEBTINC"], "taiwan": ["PAY_0", "LIMIT_BAL"]}

@@ -1,13 +1,11 @@
-"""scikit-learn's own checks."""
+"""scikit-learn's own checks, on the product as it is."""
 
-import numpy as np
 import pytest
-from sklearn.utils import estimator_checks
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from scorewright import ScorecardPipeline
 from scorewright.binning import Binner
 from scorewright.selection import AucPruning, CorrelationFilter, L1Selection, Screening, Stepwise
-from scorewright.steps import loans
 from scorewright.treatment import MissingValues, Outliers
 
 ESTIMATORS = [
@@ -19,23 +17,32 @@ ESTIMATORS = [
     Stepwise(),
     AucPruning(),
     L1Selection(),
+    ScorecardPipeline(),
     ScorecardPipeline(screening=Screening(max_gini=1)),
 ]
-DO_NOT_APPLY = {"check_classifiers_classes": "the classes are always 0 and 1"}
+# What these are about is tested with 0 and 1 in test_input_forms.py.
+LABELLED_1_AND_2 = [
+    "check_classifier_data_not_an_array",
+    "check_estimators_dtypes",
+    "check_fit2d_1feature",
+    "check_sample_weights_not_an_array",
+    "check_sample_weights_not_overwritten",
+    "check_sample_weights_pandas_series",
+    "check_sample_weights_shape",
+]
+
+
+def expected_failures(estimator):
+    if isinstance(estimator, MissingValues | Outliers):
+        return {}
+    failures = dict.fromkeys(LABELLED_1_AND_2, "y is 1 and 2, and which is bad is never guessed")
+    failures["check_classifiers_classes"] = "y is words, and which is bad is never guessed"
+    if isinstance(estimator, ScorecardPipeline) and estimator.screening is None:
+        failures["check_classifiers_train"] = "its near-perfect predictor is dropped as leakage"
+    return failures
 
 
 @pytest.mark.filterwarnings("ignore::scorewright.ScorewrightWarning")
-@estimator_checks.parametrize_with_checks(ESTIMATORS, expected_failed_checks=lambda e: DO_NOT_APPLY)
-def test_check(estimator, check, monkeypatch):
-    # The checks draw labels such as 1, 2 and 3, which we refuse rather than guess which is bad.
-    # So that they get past that to what they are about, labels become 0 and 1 on the way in.
-    strict = loans._bad_flags
-
-    def lenient(y):
-        is_labels = y.dtype.kind in "iufO" and y.notna().all() and y.nunique() <= 4
-        is_labels = is_labels and not any(x == np.inf for x in y)
-        keep_strict = "multiclass" in str(check)
-        return strict(y != y.min() if is_labels and not keep_strict else y)
-
-    monkeypatch.setattr(loans, "_bad_flags", lenient)
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures, xfail_strict=True)
+def test_check(estimator, check):
     check(estimator)

@@ -288,7 +288,7 @@ def test_refitted_bins_fit_better_and_keep_every_shape(X, y, weights, tmp_path):
     )
     assert np.average(chances[1], weights=weight) == pytest.approx(np.average(y, weights=weight))
     pd.testing.assert_frame_equal(
-        *(card.table().drop(columns="points") for card in (plain, refitted))
+        *(card.table().drop(columns=["points", "adjustment"]) for card in (plain, refitted))
     )
     for _, bins in refitted.table().groupby("variable"):
         intervals = bins[bins["bin"].str.startswith("[")]

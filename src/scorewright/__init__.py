@@ -9,20 +9,30 @@ from scorewright.errors import InputError, ScorewrightWarning
 if TYPE_CHECKING:
     from scorewright.card import Scorecard
     from scorewright.pipeline import ScorecardPipeline
+    from scorewright.project.develop import develop
+    from scorewright.project.development import Development
 
 __all__ = [
+    "Development",
     "InputError",
     "Scorecard",
     "ScorecardPipeline",
     "ScorewrightWarning",
     "__version__",
+    "develop",
 ]
+_HOMES = {
+    "Development": "project.development",
+    "Scorecard": "card",
+    "ScorecardPipeline": "pipeline",
+    "develop": "project.develop",
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        # Fitting needs scikit-learn and statsmodels; a program that only scores never loads them.
-        if home := {"Scorecard": "card", "ScorecardPipeline": "pipeline"}.get(name):
+        # Fitting needs scikit-learn, which a program that only scores never loads.
+        if home := _HOMES.get(name):
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and two sums over weights."""
+"""Names for the array types used throughout, and two operations on them."""
 
 from typing import Any, TypeAlias
 
@@ -15,6 +15,8 @@ def sums_by(codes: Ints, weights: NDArray[Any] | None, size: int = 0) -> Floats:
     return np.bincount(codes, weights, size).astype(np.float64, copy=False)
 
 
-def kish_unit(weight: Floats) -> float:
-    """Sampling weights divided by this add up to Kish's effective sample size."""
-    return float(weight @ weight / weight.sum()) if weight.any() else 1.0
+def outside(values: Floats, valid: tuple[float | None, float | None]) -> Mask:
+    low, high = valid
+    return (values < (-np.inf if low is None else low)) | (
+        values > (np.inf if high is None else high)
+    )

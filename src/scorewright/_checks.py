@@ -2,13 +2,26 @@
 
 import typing
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
-from pydantic import BaseModel, ValidationError
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat, ValidationError
+from pydantic.types import StrictBool, StrictInt, StrictStr
 
 from scorewright.errors import InputError, did_you_mean, shorten
 
 Model = TypeVar("Model", bound=BaseModel)
+
+Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
+NotNegative: TypeAlias = Annotated[float, Field(ge=0)]
+Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**32)]
+Count: TypeAlias = Annotated[int, Field(ge=1)]
+Value: TypeAlias = Annotated[
+    StrictStr | StrictBool | StrictInt | FiniteFloat,
+    BeforeValidator(lambda value: value.item() if isinstance(value, np.generic) else value),
+]
+STRICT = ConfigDict(extra="forbid", arbitrary_types_allowed=True)
 
 
 def checked(model: type[Model], values: Any, where: str) -> Model:

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from benchmarks.simulated import simulate
+from scorewright._counts.numbers import by_sorting, on_grid
+from scorewright._counts.outcomes import Outcomes
 from scorewright.binning.cuts import shortest_decimal
 from scorewright.selection import stepwise
-from scorewright.steps.counting import by_sorting, on_grid
-from scorewright.steps.loans import Outcomes
 from tests.helpers import fit_card, outcomes, reasons
 
 SHAPES = {

@@ -7,11 +7,11 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from scorewright import InputError
+from scorewright._counts.woe import Totals
 from scorewright.binning import Binner
 from scorewright.binning.external import optbinning_merge
 from scorewright.binning.limits import Limits
 from scorewright.binning.optimal import best_merges, merged
-from scorewright.validation.woe import Evidence
 from tests.helpers import bins_of, from_counts
 
 SHAPES = ["ascending", "descending", "peak", "valley", "none"]
@@ -70,7 +70,7 @@ def test_solver_equals_brute_force(seed):
     if seed % 3 == 0:
         goods, bads = goods * random.uniform(0.3, 2, n), bads * random.uniform(0.3, 2, n)
     limits = Limits(
-        Evidence(goods.sum(), bads.sum()),
+        Totals(goods.sum(), bads.sum()),
         max_bins=random.integers(3, 7),
         min_bins=random.choice([1, 1, 2, 3]),
         min_count=random.choice([0, 40]),
@@ -105,9 +105,9 @@ def test_solver_reaches_the_iv_of_optbinning(seed, shape):
     goods, fractional = counts - bads, seed == 5
     if fractional:
         goods, bads = goods * 0.0137, bads * 0.0211
-    evidence = Evidence(goods.sum(), bads.sum())
+    totals = Totals(goods.sum(), bads.sum())
     limits = Limits(
-        evidence,
+        totals,
         max_bins=5,
         min_count=0.08 * (goods + bads).sum(),
         min_bads=0.06 * bads.sum(),

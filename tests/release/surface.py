@@ -14,6 +14,7 @@ import typer
 
 import scorewright
 from scorewright.cli.commands import app
+from scorewright.project.config import Config
 
 
 def public_modules():
@@ -98,8 +99,6 @@ def config_keys(schema, node=None, path="config"):
 
 
 def surface():
-    from scorewright.workflow.config import Config
-
     lines = [*flags(), *config_keys(Config.model_json_schema())]
     for name, exported in public_objects():
         lines += [name, *arguments(name, exported)]

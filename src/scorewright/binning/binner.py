@@ -1,35 +1,24 @@
 """The binning step."""
 
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Sequence
+from typing import Any, Self
 
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
-from scorewright._threads import each
-from scorewright.binning import edits
-from scorewright.binning.filling import Filled, fill_bins
-from scorewright.binning.optimal import Objective
-from scorewright.binning.search import RuleSearch
+from scorewright._checks import Value
+from scorewright._estimator.loans import Data
+from scorewright.binning.columns import bin_columns
+from scorewright.binning.edits import Options, merged_bins, rule_as_options, split_bins
+from scorewright.binning.options import BinningOptions
 from scorewright.card import scoring
-from scorewright.card.data import BIN_COLUMNS, Binned, UnseenPolicy
+from scorewright.card.data import BIN_COLUMNS, Binned
 from scorewright.card.record import Record
-from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import InputError, did_you_mean
-from scorewright.steps.base import ColumnStep
-from scorewright.steps.loans import Data, Loans
-from scorewright.steps.options import Count, Facts, NotNegative, Share, Stated, Value
-from scorewright.steps.suspects import warn_of_stray_words, why_unusable
-from scorewright.steps.tally import CategoryTally, Tally, tally_of
-from scorewright.treatment.missing import warn_of_codes
-
-Treat = Callable[[Tally, Record], Tally | None]
-Shape = Literal["auto", "ascending", "descending", "peak", "valley", "none", "convex", "concave"]
 
 
-class Binner(ColumnStep):
+class Binner(BinningOptions):
     """Bin numeric and categorical variables, and turn them into weights of evidence.
 
     Ids, dates, constants and empty columns are set aside, with the reason in `decisions_`.
@@ -75,65 +64,23 @@ class Binner(ColumnStep):
     3    Missing    0.0       NaN  0.000
     """
 
-    _stated_model: ClassVar[type[Facts]] = Stated
-
-    method: Literal["optimal", "chimerge", "quantile", "width"] = "optimal"
-    shape: Shape = "auto"
-    max_bins: Annotated[int, Field(ge=1, le=100)] = 8
-    min_bins: Count = 1
-    min_share: Share = 0.01
-    min_count: NotNegative | Literal["auto"] = "auto"
-    min_goods: NotNegative = 0.0
-    min_bads: NotNegative = 0.0
-    min_woe_gap: NotNegative = 0.0
-    max_pvalue: Annotated[float, Field(gt=0, le=1)] | Literal["auto"] = "auto"
-    fine_bins: Annotated[int, Field(ge=2, le=200)] = 50
-    rare_share: Share = 0.005
-    shrinkage: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
-    objective: Objective = "iv"
-    solver: Literal["exact", "optbinning"] = "exact"
-    unseen: UnseenPolicy = "neutral"
-
     def fit(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the bins. In `y`, 1 is bad."""
         record = Record()
-        self._bin(self._loans(X, y, sample_weight), record, lambda tally, _: tally)
+        found = bin_columns(self, self._loans(X, y, sample_weight), record)
+        self._keep([binned.variable for binned in found], record)
         return self._announce(record)
 
-    def _bin(self, loans: Loans, record: Record, treat: Treat) -> list[Filled]:
-        """Fit, with `treat` applied to each variable's counts."""
-        step = self._checked_for(list(loans.frame.columns))
+    def _keep(self, variables: Sequence[Binned], record: Record) -> None:
+        self._binned, self._edited = list(variables), False
+        self._finish([variable.name for variable in variables], record)
 
-        def one(column: pd.Series) -> tuple[Filled | None, Record]:
-            notes = Record()
-            return step._bin_column(column, loans, notes, treat), notes
-
-        results = each(one, loans.columns.values(), rows=len(loans.frame))
-        record += [decision for _, notes in results for decision in notes]
-        found = [result for result, _ in results if result is not None]
-        self._binned, self._edited = [filled.variable for filled in found], False
-        self._finish([variable.name for variable in self._binned], record)
-        return found
-
-    def _bin_column(
-        self, column: pd.Series, loans: Loans, record: Record, treat: Treat
-    ) -> Filled | None:
-        name = str(column.name)
-        stated, options = self._stated(name), self._for_variable(name)
-        tally = tally_of(column, loans.outcomes, stated, for_bins=options.method == "optimal")
-        described = any(x is not None for x in (stated.type, stated.cuts, stated.groups))
-        if tally is None:
-            record.add("types", name, "dropped", "a date; derive a number from it to use it")
-        elif reason := why_unusable(tally, type_stated=described):
-            record.add("types", name, "dropped", reason)
-        else:
-            warn_of_codes(tally, record)
-            if isinstance(tally, CategoryTally) and not (described or stated.order):
-                warn_of_stray_words(tally, record)
-            if (tally := treat(tally, record)) is not None:
-                search = RuleSearch(tally, options, stated, record, loans.outcomes.units)
-                return fill_bins(search, loans.outcomes)
-        return None
+    def _adopt(
+        self, candidates: Sequence[str], variables: Sequence[Binned], record: Record
+    ) -> None:
+        """Take the bins that a pipeline found."""
+        self._note_inputs(candidates)
+        self._keep(variables, record)
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
         """Each binned variable's weight of evidence."""
@@ -146,13 +93,11 @@ class Binner(ColumnStep):
 
     def merge(self, variable: str, bins: Sequence[int], *, reason: str) -> Self:
         """Merge bins, numbered as in `table(variable)`, from the next `fit` on."""
-        return self._edit(
-            variable, *edits.merged_bins(variable, self._bins(variable), bins), reason
-        )
+        return self._edit(variable, *merged_bins(variable, self._bins(variable), bins), reason)
 
     def split(self, variable: str, at: Value | Sequence[Value], *, reason: str) -> Self:
         """Add a cut, or give some categories a bin of their own, from the next `fit` on."""
-        return self._edit(variable, *edits.split_bins(variable, self._bins(variable), at), reason)
+        return self._edit(variable, *split_bins(variable, self._bins(variable), at), reason)
 
     def freeze(self, variables: Sequence[str] | None = None, *, reason: str) -> Self:
         """Keep the bins of these variables, or of all, in every later `fit`."""
@@ -175,7 +120,7 @@ class Binner(ColumnStep):
             raise InputError(f"{name!r} was not binned. {did_you_mean(name, by_name)}")
         return by_name[name]
 
-    def _bins(self, name: str) -> edits.Options:
+    def _bins(self, name: str) -> Options:
         """The variable's bins as options, with any edits since the last fit."""
         check_is_fitted(self)
         bins = rule_as_options(self._find(name, self._binned).rule)
@@ -183,7 +128,7 @@ class Binner(ColumnStep):
         return bins | {key: own[key] for key in ("cuts", "groups") if own.get(key) is not None}
 
     def _edit(
-        self, name: str, bins: edits.Options, done: str, reason: str, *, changed: bool = True
+        self, name: str, bins: Options, done: str, reason: str, *, changed: bool = True
     ) -> Self:
         # An edit goes into the parameters, so that it survives `clone` and `fit`.
         if not reason.strip():
@@ -197,11 +142,5 @@ class Binner(ColumnStep):
         return self
 
 
-def rule_as_options(rule: NumericRule | CategoryRule) -> edits.Options:
-    """The per-variable options that give these bins again."""
-    options: edits.Options = {"type": rule.type, "special": list(rule.special)}
-    if isinstance(rule, NumericRule):
-        valid = {} if rule.valid == (None, None) else {"valid": rule.valid}
-        return options | valid | {"cuts": sorted(rule.cuts)}
-    order = {"order": [x for group in rule.groups for x in group]} if rule.type == "ordinal" else {}
-    return options | order | {"groups": [list(group) for group in rule.groups]}
+def binned_variables(binner: Binner) -> list[Binned]:
+    return binner._binned  # noqa: SLF001

@@ -3,9 +3,9 @@
 import numpy as np
 
 from scorewright._arrays import Floats
+from scorewright._counts.woe import pair_chi2
 from scorewright.binning.limits import Limits
 from scorewright.binning.optimal import Edges, merged
-from scorewright.validation.woe import pair_chi2
 
 
 def chimerge(fine_goods: Floats, fine_bads: Floats, limits: Limits) -> Edges:

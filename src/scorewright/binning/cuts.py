@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from scorewright._arrays import Floats, Ints
-from scorewright.steps.tally import NumericTally
+from scorewright._counts.columns import NumericCounts
 
 
 def shortest_decimal(low: float, high: float) -> float:
@@ -47,15 +47,15 @@ def quantile_gaps(counts: Floats, n_bins: int, leeway: float = 0) -> tuple[Ints,
     return np.maximum(low[inside], 1), np.minimum(high[inside], len(counts) - 1)
 
 
-def quantile_cuts(tally: NumericTally, n_bins: int, leeway: float = 0) -> Floats:
-    finite = tally.finite()
-    low, high = quantile_gaps(finite.counts, n_bins, leeway)
+def quantile_cuts(counts: NumericCounts, n_bins: int, leeway: float = 0) -> Floats:
+    finite = counts.finite()
+    low, high = quantile_gaps(finite.sizes, n_bins, leeway)
     windows = zip(finite.values[low - 1].tolist(), finite.values[high].tolist(), strict=True)
     return _one_per_gap(finite, [shortest_decimal(*window) for window in windows])
 
 
-def width_cuts(tally: NumericTally, n_bins: int) -> Floats:
-    finite = tally.finite()
+def width_cuts(counts: NumericCounts, n_bins: int) -> Floats:
+    finite = counts.finite()
     if len(finite.values) < 2:
         return np.array([])
     edges, width = np.linspace(finite.values[0], finite.values[-1], n_bins + 1, retstep=True)
@@ -63,7 +63,7 @@ def width_cuts(tally: NumericTally, n_bins: int) -> Floats:
     return _one_per_gap(finite, cuts)
 
 
-def _one_per_gap(tally: NumericTally, cuts: list[float]) -> Floats:
+def _one_per_gap(counts: NumericCounts, cuts: list[float]) -> Floats:
     """Rising cuts that leave no bin empty."""
-    gaps, first = np.unique(np.searchsorted(tally.values, cuts), return_index=True)
-    return np.array(cuts)[first][(gaps > 0) & (gaps < len(tally.values))]
+    gaps, first = np.unique(np.searchsorted(counts.values, cuts), return_index=True)
+    return np.array(cuts)[first][(gaps > 0) & (gaps < len(counts.values))]

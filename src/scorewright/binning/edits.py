@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from scorewright._checks import Value
+from scorewright._counts.columns import as_number
+from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import InputError, listing
-from scorewright.steps.options import Value
-from scorewright.steps.tally import as_number
 from scorewright.tables.cells import spelling
 
 Options = dict[str, Any]
@@ -47,3 +48,13 @@ def split_bins(name: str, bins: Options, at: Value | Sequence[Value]) -> tuple[O
             raise InputError(f"{name} is ordinal: give the one level that is to start a new bin.")
         parts = [group[:start], group[start:]]
     return {"groups": groups[:home] + parts + groups[home + 1 :]}, f"split at {listing(labels)}"
+
+
+def rule_as_options(rule: NumericRule | CategoryRule) -> Options:
+    """The per-variable options that give these bins again."""
+    options: Options = {"type": rule.type, "special": list(rule.special)}
+    if isinstance(rule, NumericRule):
+        valid = {} if rule.valid == (None, None) else {"valid": rule.valid}
+        return options | valid | {"cuts": sorted(rule.cuts)}
+    order = {"order": [x for group in rule.groups for x in group]} if rule.type == "ordinal" else {}
+    return options | order | {"groups": [list(group) for group in rule.groups]}

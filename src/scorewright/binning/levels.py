@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from scorewright._arrays import Floats
+from scorewright._counts.columns import CategoryCounts
+from scorewright._counts.woe import bad_rate
 from scorewright.binning.cuts import quantile_gaps
 from scorewright.binning.optimal import Edges, merged
-from scorewright.steps.tally import CategoryTally
 from scorewright.tables.cells import loose_spelling
-from scorewright.validation.woe import bad_rate
 
 
 @dataclass(frozen=True)
@@ -28,28 +28,28 @@ class Levels:
         return self.merge(np.unique(quantile_gaps(self.goods + self.bads, n_bins)[0]).tolist())
 
 
-def ordinal_levels(tally: CategoryTally) -> Levels:
+def ordinal_levels(counts: CategoryCounts) -> Levels:
     """In the given order. A level that development lacks stays with the one below it."""
-    levels = Levels([[label] for label in tally.labels], tally.goods, tally.bads)
-    return levels.merge(np.flatnonzero(tally.counts)[1:].tolist())
+    levels = Levels([[label] for label in counts.labels], counts.goods, counts.bads)
+    return levels.merge(np.flatnonzero(counts.sizes)[1:].tolist())
 
 
-def nominal_levels(tally: CategoryTally, least: float) -> tuple[Levels, list[str]]:
+def nominal_levels(counts: CategoryCounts, least: float) -> tuple[Levels, list[str]]:
     """By rising bad rate, with the levels under `least` pooled; and those pooled levels."""
-    counts = tally.counts
+    sizes = counts.sizes
     spellings = defaultdict(list)
-    for i in np.argsort(-counts, kind="stable").tolist():
-        spellings[loose_spelling(tally.labels[i])].append(i)
+    for i in np.argsort(-sizes, kind="stable").tolist():
+        spellings[loose_spelling(counts.labels[i])].append(i)
     members: list[list[int]] = []
     for commonest, *others in spellings.values():
         # A rare other spelling is a slip of the keyboard; a common one is told apart.
-        members.append([commonest, *(i for i in others if counts[i] < least)])
-        members += [[i] for i in others if counts[i] >= least]
-    rare = [i for group in members if counts[group].sum() < least for i in group]
-    members = [group for group in members if counts[group].sum() >= least] + [rare] * bool(rare)
+        members.append([commonest, *(i for i in others if sizes[i] < least)])
+        members += [[i] for i in others if sizes[i] >= least]
+    rare = [i for group in members if sizes[group].sum() < least for i in group]
+    members = [group for group in members if sizes[group].sum() >= least] + [rare] * bool(rare)
     goods, bads = (
-        np.array([x[group].sum() for group in members]) for x in (tally.goods, tally.bads)
+        np.array([x[group].sum() for group in members]) for x in (counts.goods, counts.bads)
     )
     order = np.argsort(bad_rate(goods, bads).round(12), kind="stable")
-    groups = [[tally.labels[i] for i in members[position]] for position in order]
-    return Levels(groups, goods[order], bads[order]), [tally.labels[i] for i in rare]
+    groups = [[counts.labels[i] for i in members[position]] for position in order]
+    return Levels(groups, goods[order], bads[order]), [counts.labels[i] for i in rare]

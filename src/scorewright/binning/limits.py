@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from scorewright._arrays import Floats, Mask
-from scorewright.validation.woe import Evidence, pair_chi2
+from scorewright._counts.woe import Totals, pair_chi2
 
 # Sums of fractional weights can fall a hair short of a limit that they meet.
 _SLACK = 1 - 1e-9
@@ -15,7 +15,7 @@ _SLACK = 1 - 1e-9
 
 @dataclass(frozen=True)
 class Limits:
-    evidence: Evidence
+    totals: Totals
     max_bins: int
     min_bins: int = 1
     min_count: float = 0
@@ -50,7 +50,7 @@ class Limits:
         return apart
 
     def met_by(self, goods: Floats, bads: Floats) -> bool:
-        bins = np.stack([goods, bads, self.evidence.woe(goods, bads)])
+        bins = np.stack([goods, bads, self.totals.woe(goods, bads)])
         return bool(
             self.min_bins <= len(goods) <= self.max_bins
             and self.large_enough(goods, bads).all()
@@ -68,8 +68,8 @@ def directions(left: Floats, right: Floats) -> tuple[Mask, Mask]:
     return (rate_gap >= 0) & (woe_gap >= -1e-12), (rate_gap <= 0) & (woe_gap <= 1e-12)
 
 
-def has_shape(goods: Floats, bads: Floats, evidence: Evidence, shape: str) -> bool:
-    bins = np.stack([goods, bads, evidence.woe(goods, bads)])
+def has_shape(goods: Floats, bads: Floats, totals: Totals, shape: str) -> bool:
+    bins = np.stack([goods, bads, totals.woe(goods, bads)])
     rises, falls = directions(bins[:, :-1], bins[:, 1:])
     if shape in ("ascending", "descending", "auto"):
         return bool(

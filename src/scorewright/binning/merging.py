@@ -37,7 +37,7 @@ class Merger:
         if self.method == "chimerge":
             kept = chimerge(goods, bads, self.limits)
         goods, bads = merged(goods, kept), merged(bads, kept)
-        shaped = has_shape(goods, bads, self.limits.evidence, self.shape)
+        shaped = has_shape(goods, bads, self.limits.totals, self.shape)
         if shaped and self.limits.met_by(goods, bads) and self.solver == "exact":
             return kept
         edges = self._solve(goods, bads)
@@ -56,12 +56,12 @@ class Merger:
         def merit(shape: str) -> float:
             counts = self.limits.real(merged(goods, found[shape]), merged(bads, found[shape]))
             handicap = HANDICAPS.get(shape, 0)
-            return float(self.limits.evidence.likelihood(*counts).sum()) - handicap
+            return float(self.limits.totals.likelihood(*counts).sum()) - handicap
 
         return found[max(found, key=merit)] if found else None
 
-    def obstacles(self, goods: Floats, bads: Floats) -> list[str]:
-        """The limits that stand in the way of more bins: each that does so alone, else all."""
+    def obstacles(self, goods: Floats, bads: Floats) -> tuple[str, bool]:
+        """Each limit that alone bars more bins, or else all; and whether the shape is named."""
         limits = replace(self.limits, min_bins=max(2, self.limits.min_bins))
         lifted: dict[str, dict[str, Any]] = {
             f"shape={self.shape!r}": {},
@@ -72,13 +72,10 @@ class Merger:
             f"max_pvalue={limits.max_pvalue:g}": {"max_pvalue": 1},
         }
         strict = replace(self, limits=limits)
-        looser = {
-            name: replace(
-                strict, limits=replace(limits, **change), shape=self.shape if change else "none"
-            )
-            for name, change in lifted.items()
-        }
+        looser = {n: replace(strict, limits=replace(limits, **x)) for n, x in lifted.items()}
+        looser[f"shape={self.shape!r}"] = replace(strict, shape="none")
         active = [name for name, merger in looser.items() if merger != strict]
-        return [name for name in active if looser[name].edges(goods, bads) is not None] or [
-            f"the limits taken together ({', '.join(active)})"
-        ] * bool(active)
+        alone = [name for name in active if looser[name].edges(goods, bads) is not None]
+        together = f"the limits taken together ({', '.join(active)})"
+        named = " and ".join(alone) or (together if active else f"max_bins={limits.max_bins}")
+        return named, any(not lifted[name] for name in alone or active)

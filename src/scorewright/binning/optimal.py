@@ -48,8 +48,8 @@ class _Search:
         self.follows = [self.phases.index(_PHASES[phase][1]) for phase in self.phases]
         # spans[:, i, j] describes the bin made of fine bins i to j - 1.
         span_goods, span_bads = _spans(goods), _spans(bads)
-        self.spans = np.stack([span_goods, span_bads, limits.evidence.woe(span_goods, span_bads)])
-        worth = getattr(limits.evidence, objective)(span_goods, span_bads)
+        self.spans = np.stack([span_goods, span_bads, limits.totals.woe(span_goods, span_bads)])
+        worth = getattr(limits.totals, objective)(span_goods, span_bads)
         self.worth = np.where(limits.large_enough(span_goods, span_bads), worth, -np.inf)
         # best[phase, k, j, i]: the most that k + 1 bins are worth if the last spans i to j.
         size = (len(self.phases), min(limits.max_bins, self.n), self.n + 1, self.n + 1)

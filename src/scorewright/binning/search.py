@@ -1,26 +1,23 @@
 """Finding one variable's bin rule from its counts."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scorewright._arrays import Floats
+from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts
+from scorewright._counts.spec import VariableSpec
+from scorewright._counts.woe import Totals, homogeneity
 from scorewright.binning.cuts import quantile_cuts, width_cuts
 from scorewright.binning.levels import nominal_levels, ordinal_levels
 from scorewright.binning.limits import Limits, has_shape
 from scorewright.binning.merging import Merger
 from scorewright.binning.optimal import Edges, merged
+from scorewright.binning.options import BinningOptions
 from scorewright.card.record import Record
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import InputError, listing, plural
-from scorewright.steps.options import Stated
-from scorewright.steps.tally import CategoryTally, NumericTally, Tally
 from scorewright.tables.cells import spelling
-from scorewright.validation.woe import Evidence, homogeneity
-
-if TYPE_CHECKING:
-    from scorewright.binning.binner import Binner
 
 STEP = "binning"
 # The share of a fine bin by which a cut may move to land on a round number.
@@ -31,14 +28,14 @@ _LEAST_LEVEL_COUNT = 10
 class RuleSearch:
     def __init__(
         self,
-        tally: Tally,
-        options: "Binner",
-        stated: Stated,
+        counts: ValueCounts,
+        options: BinningOptions,
+        spec: VariableSpec,
         record: Record,
         units: tuple[float, float],
     ) -> None:
-        self.tally, self.options, self.stated, self.record = tally, options, stated, record
-        self.name, self.total = tally.name, sum(tally.totals)
+        self.counts, self.options, self.spec, self.record = counts, options, spec, record
+        self.name, self.total = counts.name, sum(counts.totals)
         self.supervised = options.method in ("optimal", "chimerge")
         self.n_fine = options.fine_bins if self.supervised else options.max_bins
         self.limits = self._limits(units)
@@ -47,17 +44,17 @@ class RuleSearch:
         _refuse_conflicts(self.name, options, self.limits)
 
     def rule(self) -> NumericRule | CategoryRule:
-        tally, stated = self.tally, self.stated
-        if stated.cuts is not None or stated.groups is not None:
-            reasons = [stated.reason] if isinstance(stated.reason, str) else stated.reason
+        counts, spec = self.counts, self.spec
+        if spec.cuts is not None or spec.groups is not None:
+            reasons = [spec.reason] if isinstance(spec.reason, str) else spec.reason
             for reason in reasons or ["bins set by hand"]:
                 self.record.add(STEP, self.name, "edited", reason)
-        if isinstance(tally, NumericTally):
-            cuts = self._cuts(tally) if stated.cuts is None else sorted(set(stated.cuts))
-            return NumericRule(cuts=tuple(cuts), special=tally.special, valid=tally.valid)
-        groups = self._groups(tally) if stated.groups is None else self._given_groups(tally)
+        if isinstance(counts, NumericCounts):
+            cuts = self._cuts(counts) if spec.cuts is None else sorted(set(spec.cuts))
+            return NumericRule(cuts=tuple(cuts), special=counts.special, valid=counts.valid)
+        groups = self._groups(counts) if spec.groups is None else self._given_groups(counts)
         return CategoryRule(
-            type=tally.type, groups=tuple(map(tuple, groups)), special=tally.special
+            type=counts.type, groups=tuple(map(tuple, groups)), special=counts.special
         )
 
     def _limits(self, units: tuple[float, float]) -> Limits:
@@ -67,7 +64,7 @@ class RuleSearch:
         if (options.method, options.solver) == ("optimal", "optbinning"):
             usual_pvalue = 1.0  # it cannot test fractional counts
         return Limits(
-            Evidence(*self.tally.totals, options.shrinkage),
+            Totals(*self.counts.totals, options.shrinkage),
             max_bins=options.max_bins,
             min_bins=options.min_bins,
             min_count=max(least, options.min_share * self.total),
@@ -78,28 +75,27 @@ class RuleSearch:
             max_pvalue=usual_pvalue if options.max_pvalue == "auto" else options.max_pvalue,
         )
 
-    def _cuts(self, tally: NumericTally) -> list[float]:
-        if not len(tally.values):
+    def _cuts(self, counts: NumericCounts) -> list[float]:
+        if not len(counts.values):
             return []
         if self.options.method == "width":
-            cuts = width_cuts(tally, self.n_fine)
+            cuts = width_cuts(counts, self.n_fine)
         else:
-            cuts = quantile_cuts(tally, self.n_fine, _LEEWAY * self.supervised)
-        starts = np.searchsorted(tally.values, cuts).tolist()
-        edges = self._merge(merged(tally.goods, starts), merged(tally.bads, starts))
+            cuts = quantile_cuts(counts, self.n_fine, _LEEWAY * self.supervised)
+        starts = np.searchsorted(counts.values, cuts).tolist()
+        edges = self._merge(merged(counts.goods, starts), merged(counts.bads, starts))
         return [float(cuts[edge - 1]) for edge in edges]
 
-    def _groups(self, tally: CategoryTally) -> list[list[str]]:
-        if not tally.counts.any():
-            return [tally.labels] if tally.labels else []
-        if tally.type == "ordinal":
-            levels = ordinal_levels(tally).at_most(self.n_fine)
+    def _groups(self, counts: CategoryCounts) -> list[list[str]]:
+        if not counts.sizes.any():
+            return [counts.labels] if counts.labels else []
+        if counts.type == "ordinal":
+            levels = ordinal_levels(counts).at_most(self.n_fine)
             return levels.merge(self._merge(levels.goods, levels.bads)).groups
         share = self.options.rare_share
-        least = max(share * self.total, min(_LEAST_LEVEL_COUNT, self.limits.min_count)) * (
-            share > 0
-        )
-        levels, rare = nominal_levels(tally, least)
+        floor = min(_LEAST_LEVEL_COUNT, self.limits.min_count)
+        least = max(share * self.total, floor) if share else 0
+        levels, rare = nominal_levels(counts, least)
         if len(rare) > 1:
             reason = f"{len(rare):,} levels with a count under {least:.6g} pooled"
             self.record.add(STEP, self.name, "treated", reason, len(rare), least)
@@ -111,18 +107,18 @@ class RuleSearch:
         if many and pvalue > bar:
             reason = f"not split: its levels differ no more than chance allows (p = {pvalue:.2g})"
             self.record.add(STEP, self.name, "unsplit", reason, pvalue, bar)
-            return [sorted(tally.labels)]
+            return [sorted(counts.labels)]
         fine = levels.at_most(self.n_fine)
         edges = self._merge(fine.goods, fine.bads, shape="ascending")
         self.freedom = len(levels.groups) - 1
         return [sorted(group) for group in fine.merge(edges).groups]
 
-    def _given_groups(self, tally: CategoryTally) -> list[list[str]]:
-        groups = [[spelling(label) for label in group] for group in self.stated.groups or []]
-        listed = [label for group in groups for label in group] + list(tally.special)
+    def _given_groups(self, counts: CategoryCounts) -> list[list[str]]:
+        groups = [[spelling(label) for label in group] for group in self.spec.groups or []]
+        listed = [label for group in groups for label in group] + list(counts.special)
         if repeated := sorted({label for label in listed if listed.count(label) > 1}):
             raise InputError(f"{self.name}: {listing(repeated)} cannot be in two bins.")
-        if others := sorted(set(tally.labels) - set(listed)):
+        if others := sorted(set(counts.labels) - set(listed)):
             reason = f"no group lists {listing(others)}, so they form a group of their own."
             self.record.add(STEP, self.name, "warning", reason)
             groups.append(others)
@@ -139,18 +135,16 @@ class RuleSearch:
         merger = Merger(options.method, options.solver, options.objective, shape, self.limits)
         edges = merger.edges(goods, bads)
         if self.supervised and edges:
-            counts = merged(goods, edges), merged(bads, edges)
-            monotone = has_shape(*counts, self.limits.evidence, "auto")
+            coarse = merged(goods, edges), merged(bads, edges)
+            monotone = has_shape(*coarse, self.limits.totals, "auto")
             self.freedom = search_freedom(len(goods), shape, monotone=monotone)
         if edges or len(goods) == 1:
             return edges or []
-        obstacles = " and ".join(merger.obstacles(goods, bads)) or f"max_bins={options.max_bins}"
+        obstacles, by_shape = merger.obstacles(goods, bads)
         if least > 1:
             raise InputError(f"{self.name}: min_bins={least} cannot hold with {obstacles}.")
         # A shape that the user asked for and the data contradict deserves more than a record.
-        action = (
-            "warning" if options.shape == shape != "auto" and "shape" in obstacles else "unsplit"
-        )
+        action = "warning" if by_shape and options.shape == shape != "auto" else "unsplit"
         self.record.add(STEP, self.name, action, f"not split, because of {obstacles}")
         return []
 
@@ -167,7 +161,7 @@ def search_freedom(n_fine: int, shape: str, *, monotone: bool) -> float:
     return min(n_fine - 1, factor * math.log(n_fine))
 
 
-def _refuse_conflicts(name: str, options: "Binner", limits: Limits) -> None:
+def _refuse_conflicts(name: str, options: BinningOptions, limits: Limits) -> None:
     """Limits that no variable could meet in this sample."""
     if options.shape in ("convex", "concave") and options.solver != "optbinning":
         raise InputError(f"{name}: shape={options.shape!r} needs solver='optbinning'.")
@@ -176,7 +170,7 @@ def _refuse_conflicts(name: str, options: "Binner", limits: Limits) -> None:
     if limits.min_bins > limits.max_bins:
         raise InputError(f"{name}: min_bins={limits.min_bins} is above max_bins={limits.max_bins}.")
     n_bins = min(max(2, limits.min_bins), limits.max_bins)
-    goods, bads = limits.evidence.goods, limits.evidence.bads
+    goods, bads = limits.totals.goods, limits.totals.bads
     for option, least, total in (
         ("min_share or min_count", limits.min_count, goods + bads),
         ("min_goods", limits.min_goods, goods),

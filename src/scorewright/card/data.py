@@ -13,7 +13,7 @@ from scorewright._arrays import Floats, Ints, Mask
 from scorewright._checks import checked
 from scorewright.card.frozen import Frozen
 from scorewright.card.policy import Calibration, Cutoffs, Grade, check_grades
-from scorewright.card.record import Decision, Development
+from scorewright.card.record import Decision, DevelopmentRecord
 from scorewright.card.rules import Rule
 from scorewright.card.scale import Scale
 
@@ -23,6 +23,9 @@ Points: TypeAlias = Annotated[int | float, Field(gt=-1e12, lt=1e12)]
 Weight: TypeAlias = Annotated[float, Field(ge=0, lt=1e100)]
 
 BASE_ROW = "(base)"
+BIN_COLUMNS = [
+    "variable", "bin", "kind", "count", "share", "goods", "bads", "bad_rate", "woe", "iv",
+]  # fmt: skip
 
 
 class Bin(Frozen):
@@ -71,15 +74,13 @@ class Binned(Frozen):
 
     def rows(self) -> list[dict[str, Any]]:
         """The variable's lines of the table."""
+        rule, counts = self.rule, self.counts
+        lines = zip(rule.labels(), rule.kinds(), counts, self.bins, strict=True)
         return [
-            {
-                "variable": self.name,
-                "bin": label,
-                "count": count,
-                "bad_rate": entry.bads / count if count else np.nan,
-                **entry.model_dump(),
-            }
-            for label, count, entry in zip(self.rule.labels(), self.counts, self.bins, strict=True)
+            {"variable": self.name, "bin": label, "kind": kind, "count": count}
+            | {"share": count / counts.sum(), "bad_rate": entry.bads / count if count else np.nan}
+            | entry.model_dump()
+            for label, kind, count, entry in lines
         ]
 
 
@@ -118,7 +119,7 @@ class CardData(Frozen):
     calibration: Calibration = Calibration()
     grades: Annotated[tuple[Grade, ...], AfterValidator(check_grades)] = ()
     cutoffs: Cutoffs | None = None
-    development: Development
+    development: DevelopmentRecord
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
@@ -142,7 +143,7 @@ class CardData(Frozen):
             bool(self.calibration.shift) or self.intercept != self.development.estimates[0].estimate
         )
 
-    def chance(self, score: ArrayLike) -> Floats:
+    def pd_at(self, score: ArrayLike) -> Floats:
         """The PD, which is a function of the score alone."""
         line = self.calibration
         return np.maximum(self.scale.pd(score, line.shift, line.slope), line.pd_floor)
@@ -190,13 +191,12 @@ class CardData(Frozen):
             for row in characteristic.rows()
         ]
         if self.base_points:
-            rows.insert(0, {"variable": BASE_ROW, "bin": "", "points": self.base_points})
-        return pd.DataFrame(rows, columns=[*BIN_COLUMNS, "coefficient", "points"])
+            rows.insert(
+                0, {"variable": BASE_ROW, "bin": "", "kind": "base", "points": self.base_points}
+            )
+        return pd.DataFrame(rows, columns=[*BIN_COLUMNS, "coefficient", "adjustment", "points"])
 
 
 def band_of(score: ArrayLike, bands: Sequence[tuple[str, float]]) -> Ints:
     """The position of the first band whose least score is reached."""
     return np.searchsorted([-least for _, least in bands], -np.asarray(score, dtype=float))
-
-
-BIN_COLUMNS = ["variable", "bin", "count", "goods", "bads", "bad_rate", "woe", "iv"]

@@ -4,41 +4,26 @@ sqlglot is slow to import, so it is loaded only when there is an expression.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import pandas as pd
 
-from scorewright._arrays import Mask
 from scorewright.card.data import Derived
-from scorewright.errors import InputError, plural
-from scorewright.tables import cells
-from scorewright.tables.numbers import why_unreadable
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Cells of a column that cannot be used. `cause` follows the value; None is for numbers."""
-
-    column: pd.Series
-    rows: Mask
-    cause: str | None = None
-
-    def message(self, position: int) -> str:
-        cell = self.column.iloc[position]
-        shown = "a missing value" if pd.isna(cell) else repr(str(cell)[:60])
-        return f"{self.column.name}: {shown} {self.cause or why_unreadable(str(cell))}"
-
-    def error(self, advice: str = "Correct it or leave it empty.") -> InputError:
-        first, count = int(self.rows.argmax()), int(self.rows.sum())
-        others = f" and in {plural(count - 1, 'other row')}" if count > 1 else ""
-        where = cells.row_name(self.column, first)
-        return InputError(f"{self.message(first)}, at {where}{others}. {advice}")
+from scorewright.tables.faults import Fault
 
 
 def columns_of(expression: str) -> list[str]:
     from scorewright.card.expressions import parse
 
     return parse(expression).columns
+
+
+def unguarded_columns(expression: str) -> list[str]:
+    """The columns that no condition of a CASE or a NULLIF looks at."""
+    from scorewright.card.expressions import parse
+
+    cases = (node for node in parse(expression).walk() if node.operation == "case")
+    tested = {name for case in cases for test in case.operands[:-1:2] for name in test.columns}
+    return [name for name in columns_of(expression) if name not in tested]
 
 
 def needed(variables: Iterable[str], derived: Sequence[Derived]) -> list[Derived]:

@@ -5,17 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from scorewright.card.data import BASE_ROW, CardData
 from scorewright.errors import shorten
-from scorewright.tables.numbers import format_number
 
 HEADINGS = ("Variable", "Bin", "Count", "Bad rate", "WoE", "Points")
+# These classes stop Jupyter from reading text between dollar signs as mathematics.
+NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 
 def title(card: CardData) -> str:
-    scale = card.scale
-    return (
-        f"Scorecard: {format_number(scale.points)} points at odds {format_number(scale.odds)}:1, "
-        f"{format_number(scale.pdo)} points to double the odds"
-    )
+    return f"Scorecard: {card.scale.in_words()}"
 
 
 def lines(card: CardData) -> Iterator[tuple[str, ...]]:
@@ -65,16 +62,20 @@ def as_text(card: CardData) -> str:
 
 
 def as_html(card: CardData) -> str:
-    def row(cells: tuple[str, ...], tag: str) -> str:
-        shown = (
-            f'<{tag} style="text-align:{"left" if i < 2 else "right"}">{html.escape(cell)}</{tag}>'
-            for i, cell in enumerate(cells)
-        )
+    return html_table([HEADINGS, *lines(card)], left=2, caption=title(card))
+
+
+def html_table(rows: Sequence[Sequence[str]], left: int, caption: str = "") -> str:
+    """As `aligned`, for a notebook. The first row has the headings."""
+
+    def row(cells: Sequence[str], tag: str) -> str:
+        sides = ["left"] * left + ["right"] * (len(cells) - left)
+        pairs = zip(sides, map(html.escape, cells), strict=True)
+        shown = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in pairs)
         return f"<tr>{''.join(shown)}</tr>"
 
-    # The classes stop Jupyter from reading text between dollar signs as mathematics.
     return (
-        f'<table class="tex2jax_ignore mathjax_ignore"><caption>{title(card)}</caption>'
-        f"<thead>{row(HEADINGS, 'th')}</thead>"
-        f"<tbody>{''.join(row(line, 'td') for line in lines(card))}</tbody></table>"
+        f'<table class="{NO_MATHS}"><caption>{html.escape(caption)}</caption>'
+        f"<thead>{row(rows[0], 'th')}</thead>"
+        f"<tbody>{''.join(row(cells, 'td') for cells in rows[1:])}</tbody></table>"
     )

@@ -4,28 +4,9 @@ import itertools
 
 import numpy as np
 
-from scorewright._arrays import Floats, Ints, sums_by
+from scorewright._arrays import Floats, sums_by
+from scorewright._counts.ranking import band_starts
 from scorewright.card.data import CardData, band_of
-
-# The share that an empty bin is taken to have, so that its logarithm exists.
-EMPTY_SHARE = 1e-4
-
-
-def stability_terms(expected: Floats, actual: Floats) -> Floats:
-    """Each bin's part of the PSI."""
-    before, after = (np.where(x > 0, x / x.sum(), EMPTY_SHARE) for x in (expected, actual))
-    return (after - before) * np.log(after / before)
-
-
-def stability_index(expected: Floats, actual: Floats) -> float:
-    return float(stability_terms(expected, actual).sum())
-
-
-def band_starts(counts: Floats, n_bands: int) -> Ints:
-    """Where about equal bands of ordered counts begin. A count is never divided."""
-    middles = (np.cumsum(counts) - counts / 2) / counts.sum()
-    band = np.minimum((middles * n_bands).astype(int), n_bands - 1)
-    return np.flatnonzero(np.diff(band, prepend=-1))
 
 
 class Deciles:

@@ -39,6 +39,10 @@ class Node:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(str(n.value) for n in self.walk() if n.operation == "column"))
 
+    @property
+    def numeric_columns(self) -> list[str]:
+        return [str(n.value) for n in self.walk() if (n.operation, n.kind) == ("column", "number")]
+
 
 _ARITHMETIC = {
     "Add": "add", "Sub": "subtract", "Mul": "multiply", "Div": "divide", "Mod": "remainder",

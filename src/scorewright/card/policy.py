@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from scorewright.card.frozen import Frozen
 
-Chance = Annotated[float, Field(ge=0, le=1)]
+Probability = Annotated[float, Field(ge=0, le=1)]
 
 
 class Calibration(Frozen):
@@ -23,8 +23,8 @@ class Grade(Frozen):
 
     name: str
     min_score: float | None = None
-    max_pd: Chance | None = None
-    pd: Chance | None = None  # if None, the mean PD of its development rows
+    max_pd: Probability | None = None
+    pd: Probability | None = None  # if None, the mean PD of its development rows
 
 
 def check_grades(grades: tuple[Grade, ...]) -> tuple[Grade, ...]:

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt
 from scorewright.card.frozen import Frozen
 from scorewright.errors import warn
 
-ONE_BIN = "one bin"
+# The rules that later steps look for in a record.
+ONE_BIN, LEAKAGE = "one bin", "leakage"
 
 
 def _steady(value: float) -> float:
@@ -28,6 +29,7 @@ class Decision(Frozen):
     reason: str
     value: Figure | None = None
     threshold: Figure | None = None
+    rule: str | None = None  # the option or the check that decided
 
     def __str__(self) -> str:
         return f"{self.variable}: {self.reason}" if self.variable else self.reason
@@ -44,10 +46,11 @@ class Record(list[Decision]):
         reason: str,
         value: float | None = None,
         threshold: float | None = None,
+        rule: str | None = None,
     ) -> None:
         if value is not None and not math.isfinite(value):
             value = None
-        fields = (step, variable, action, reason, value, threshold)
+        fields = (step, variable, action, reason, value, threshold, rule)
         self.append(Decision.model_validate(dict(zip(Decision.model_fields, fields, strict=True))))
 
 
@@ -96,7 +99,7 @@ class Observed(Frozen):
     bads: tuple[tuple[NonNegativeFloat, ...], ...]
 
 
-class Development(Frozen):
+class DevelopmentRecord(Frozen):
     rows: NonNegativeInt
     weighting: Literal["frequency", "sampling"]
     fingerprint: str
@@ -111,11 +114,11 @@ class Development(Frozen):
         """Why each candidate that is not in the card was dropped."""
         unsplit = {d.variable: f" ({d.reason})" for d in self.decisions if d.action == "unsplit"}
         return {
-            d.variable: d.reason + unsplit.get(d.variable, "") * (d.reason == ONE_BIN)
+            d.variable: d.reason + (unsplit.get(d.variable, "") if d.rule == ONE_BIN else "")
             for d in self.decisions
             if d.action == "dropped" and d.variable
         }
 
 
-def as_frame(lines: Sequence[Frozen], kind: type[Frozen]) -> pd.DataFrame:
+def as_table(lines: Sequence[Frozen], kind: type[Frozen]) -> pd.DataFrame:
     return pd.DataFrame([line.model_dump() for line in lines], columns=list(kind.model_fields))

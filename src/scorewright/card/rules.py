@@ -13,20 +13,21 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeInt, model_validator
 
-from scorewright._arrays import Floats, Ints, Mask
+from scorewright._arrays import Floats, Ints, Mask, outside
 from scorewright.card.frozen import Frozen
 from scorewright.tables import cells
+from scorewright.tables.cells import LabelLookup
 from scorewright.tables.numbers import format_number
 
 ValidRange: TypeAlias = tuple[float | None, float | None]
-BinKind: TypeAlias = Literal["ordinary", "special", "missing", "unseen"]
+BinKind: TypeAlias = Literal["interval", "group", "special", "missing", "unseen"]
 
 # Rows compared with all cuts in one go, few enough to stay in the processor's cache.
 _BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
-class Assigned:
+class Assignment:
     codes: Ints
     unreadable: Mask | None = None  # rows whose code means nothing
 
@@ -45,8 +46,8 @@ class _Rule(Frozen):
     def kinds(self) -> list[BinKind]:
         raise NotImplementedError
 
-    def _kinds_up_to_missing(self, n_special: int) -> list[BinKind]:
-        kinds: list[BinKind] = ["ordinary"] * self.n_ordinary
+    def _kinds_up_to_missing(self, ordinary: BinKind, n_special: int) -> list[BinKind]:
+        kinds: list[BinKind] = [ordinary] * self.n_ordinary
         kinds += ["special"] * n_special
         return [*kinds, "missing"] if self.missing_joins is None else kinds
 
@@ -93,16 +94,20 @@ class NumericRule(_Rule):
         return len(self.cuts) + 1
 
     def kinds(self) -> list[BinKind]:
-        return self._kinds_up_to_missing(len(self.special))
+        return self._kinds_up_to_missing("interval", len(self.special))
 
     def _own_labels(self) -> list[str]:
         edges = ["-inf", *map(format_number, self.cuts), "inf"]
         intervals = [f"[{low}, {high})" for low, high in itertools.pairwise(edges)]
         return intervals + [f"Special {format_number(code)}" for code in self.special]
 
-    def assign(self, column: pd.Series) -> Assigned:
+    def limits(self) -> list[tuple[str, float]]:
+        """The comparisons that put a value outside the valid range."""
+        return [(sign, x) for sign, x in zip("<>", self.valid, strict=True) if x is not None]
+
+    def assign(self, column: pd.Series) -> Assignment:
         values, unreadable = cells.read_numbers(column)
-        return Assigned(self.codes(values), unreadable)
+        return Assignment(self.codes(values), unreadable)
 
     def codes(self, values: Floats) -> Ints:
         codes = np.zeros(len(values), dtype=self._code_type())
@@ -137,7 +142,7 @@ class CategoryRule(_Rule):
         return len(self.groups)
 
     def kinds(self) -> list[BinKind]:
-        return [*self._kinds_up_to_missing(len(self.special)), "unseen"]
+        return [*self._kinds_up_to_missing("group", len(self.special)), "unseen"]
 
     def _own_labels(self) -> list[str]:
         groups = [", ".join(map(_shown, group)) for group in self.groups]
@@ -146,8 +151,8 @@ class CategoryRule(_Rule):
     def lookup(self) -> "LabelLookup":
         return _lookup(self.groups + tuple((code,) for code in self.special))
 
-    def assign(self, column: pd.Series) -> Assigned:
-        return Assigned(self.codes(cells.as_labels(column)))
+    def assign(self, column: pd.Series) -> Assignment:
+        return Assignment(self.codes(cells.as_labels(column)))
 
     def codes(self, labels: cells.Labels) -> Ints:
         lookup, missing_bin, unseen_bin = self.lookup(), self.missing_bin, self.n_bins - 1
@@ -163,32 +168,7 @@ class CategoryRule(_Rule):
 Rule: TypeAlias = Annotated[NumericRule | CategoryRule, Field(discriminator="type")]
 
 
-class LabelLookup:
-    """Finds a label's group by exact spelling, else loosely if only one group can be meant."""
-
-    def __init__(self, groups: tuple[tuple[str, ...], ...]) -> None:
-        self.exact = {label: i for i, group in enumerate(groups) for label in group}
-        meanings: dict[str, set[int]] = {}
-        for label, group in self.exact.items():
-            meanings.setdefault(cells.loose_spelling(label), set()).add(group)
-        self.loose = {key: min(found) for key, found in meanings.items() if len(found) == 1}
-
-    def find(self, label: str, default: int) -> int:
-        if label in self.exact:
-            return self.exact[label]
-        if label.strip() in self.exact:
-            return self.exact[label.strip()]
-        return self.loose.get(cells.loose_spelling(label), default)
-
-
 _lookup = lru_cache(maxsize=256)(LabelLookup)
-
-
-def outside(values: Floats, valid: ValidRange) -> Mask:
-    low, high = valid
-    return (values < (-np.inf if low is None else low)) | (
-        values > (np.inf if high is None else high)
-    )
 
 
 def _shown(label: str) -> str:

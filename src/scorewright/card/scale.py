@@ -8,6 +8,7 @@ from pydantic import PositiveFloat
 
 from scorewright._arrays import Floats
 from scorewright.card.frozen import Frozen
+from scorewright.tables.numbers import format_number
 
 
 class Scale(Frozen):
@@ -29,6 +30,10 @@ class Scale(Frozen):
     def step(self) -> float:
         """Unrounded scores are counted in steps of this size, too small to move a measure."""
         return self.pdo / 200
+
+    def in_words(self) -> str:
+        points, odds, pdo = map(format_number, (self.points, self.odds, self.pdo))
+        return f"{points} points at odds {odds}:1, {pdo} points to double the odds"
 
     def stepped(self, score: Floats) -> Floats:
         return np.round(score / self.step) * self.step

@@ -7,13 +7,19 @@ from typing import Literal
 
 import pandas as pd
 
-from scorewright.card import display, scoring, storage
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns
-from scorewright.card.record import Decision, Estimate, Removal, as_frame
+from scorewright.card.display import as_html, as_text
+from scorewright.card.grades import filled_grades
+from scorewright.card.policy import Cutoffs, Grade
+from scorewright.card.record import Decision, Estimate, Removal, as_table
+from scorewright.card.scale import Scale
+from scorewright.card.scoring import checked_bins, results, with_errors
+from scorewright.card.storage import load, save
 from scorewright.errors import InputError
 
 MOST_REASONS = 100
+_WHENCE = "Get a Scorecard from `Scorecard.load(path)`, or a pipeline's `card_`."
 
 
 def check_reasons(reasons: int) -> None:
@@ -41,18 +47,16 @@ class Scorecard:
 
     def __post_init__(self) -> None:
         if not isinstance(self._data, CardData):
-            raise InputError(
-                "Get a Scorecard from `Scorecard.load(path)`, or a pipeline's `card_`."
-            )
+            raise InputError(_WHENCE)
 
     @classmethod
     def load(cls, path: str | Path) -> "Scorecard":
         """Open a saved card. One that is damaged, edited or too new raises `InputError`."""
-        return cls(storage.load(Path(path)))
+        return cls(load(Path(path)))
 
     def save(self, path: str | Path) -> None:
         """Write the card as JSON."""
-        storage.save(self._data, Path(path))
+        save(self._data, Path(path))
 
     @property
     def variables(self) -> list[str]:
@@ -64,21 +68,36 @@ class Scorecard:
         """The columns that `score` reads: the variables, or what they are derived from."""
         return input_columns(self.variables, self._data.derived)
 
+    @property
+    def scale(self) -> Scale:
+        """`points` at good-to-bad `odds`, the `pdo`, and the `factor` and `offset` that follow."""
+        return self._data.scale
+
+    @property
+    def grades(self) -> tuple[Grade, ...]:
+        """Best first, each with its `name`, `min_score`, `pd`, and on a master scale `max_pd`."""
+        return filled_grades(self._data)
+
+    @property
+    def cutoffs(self) -> Cutoffs | None:
+        """The least scores that `accept` and that `refer`; None if the card makes no decision."""
+        return self._data.cutoffs
+
     def table(self) -> pd.DataFrame:
         """One row per bin, with its development counts, WoE, IV, coefficient and points."""
         return self._data.table()
 
     def coefficients(self) -> pd.DataFrame:
         """The regression: estimate, standard error, p-value, 95% interval and VIF."""
-        return as_frame(self._data.development.estimates, Estimate)
+        return as_table(self._data.development.estimates, Estimate)
 
     def decisions(self) -> pd.DataFrame:
         """Every drop, treatment, edit, stepwise move and warning, with its reason."""
-        return as_frame(self._data.development.decisions, Decision)
+        return as_table(self._data.development.decisions, Decision)
 
     def waterfall(self) -> pd.DataFrame:
         """The rows and bads that each exclusion removed, and those it left."""
-        return as_frame(self._data.development.waterfall, Removal)
+        return as_table(self._data.development.waterfall, Removal)
 
     def score(
         self,
@@ -111,18 +130,41 @@ class Scorecard:
             whatever was asked for.
         """
         check_reasons(reasons)
-        if errors not in ("raise", "report"):
-            raise InputError(f"`errors` must be 'raise' or 'report', not {errors!r}.")
         card = self._data
-        placed = scoring.place(applicants, card.characteristics, card.derived)
-        if errors == "raise":
-            placed.raise_faults()
-        scoring.warn_of_fallbacks(placed.fallbacks(), card.characteristics)
-        scored = scoring.results(card, placed, reasons=reasons, points=points)
-        return scoring.with_errors(scored, placed) if errors == "report" else scored
+        binned = checked_bins(applicants, card.characteristics, card.derived, errors)
+        scored = results(card, binned, reasons=reasons, points=points)
+        return with_errors(scored, binned) if errors == "report" else scored
+
+    def bins(
+        self, X: pd.DataFrame, *, errors: Literal["raise", "report"] = "raise"
+    ) -> pd.DataFrame:
+        """The bin that each row falls in, labelled as in `table`.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Raw rows with the columns in `inputs`.
+        errors : {"raise", "report"}
+            As for `score`: with "report", a row that cannot be scored has no bins.
+
+        Returns
+        -------
+        DataFrame
+            One categorical column per variable, with the index of `X`.
+        """
+        binned = checked_bins(X, self._data.characteristics, self._data.derived, errors)
+        labels = binned.labels()
+        return with_errors(labels, binned) if errors == "report" else labels
 
     def __repr__(self) -> str:
-        return display.as_text(self._data)
+        return as_text(self._data)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._data)
+        return as_html(self._data)
+
+
+def data_of(card: Scorecard) -> CardData:
+    """The plain data that the rest of the package works on."""
+    if not isinstance(card, Scorecard):
+        raise InputError(f"`card` must be a Scorecard, not {type(card).__name__}. {_WHENCE}")
+    return card._data  # noqa: SLF001

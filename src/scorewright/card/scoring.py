@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright._threads import each
 from scorewright.card.data import Binned, CardData, Derived, band_of
-from scorewright.card.derived import Fault, input_columns, needed, with_derived
+from scorewright.card.derived import input_columns, needed, with_derived
 from scorewright.errors import InputError, plural, warn
+from scorewright.tables.faults import Fault
 from scorewright.tables.names import columns_named
 
 _BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
-class Placed:
+class BinCodes:
     """Every row's bin in each variable."""
 
     variables: Sequence[Binned]
@@ -45,6 +46,15 @@ class Placed:
                     counts[variable.name, variable.rule.labels()[code]] = rows
         return counts
 
+    def labels(self, prefix: str = "") -> pd.DataFrame:
+        """Categorical, in the table's order, since a group's label can be long."""
+        columns = {}
+        for variable, codes in zip(self.variables, self.codes, strict=True):
+            labels = variable.rule.labels()
+            in_order = pd.Categorical(labels, list(dict.fromkeys(labels)))
+            columns[prefix + variable.name] = in_order[codes]
+        return pd.DataFrame(columns, index=self.index)
+
     def raise_faults(self) -> None:
         if self.faults:
             raise self.faults[0].error("Such a row cannot be scored.")
@@ -60,7 +70,9 @@ class Placed:
         return errors
 
 
-def place(frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]) -> Placed:
+def assign_bins(
+    frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]
+) -> BinCodes:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"Applicants must be a pandas DataFrame, not {type(frame).__name__}. For one "
@@ -81,7 +93,7 @@ def place(frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[De
             if refused.any():
                 cause = "was not seen in development, and the card's policy is to refuse it"
                 faults.append(Fault(column, refused, cause))
-    return Placed(variables, frame.index, [result.codes for result in assigned], faults)
+    return BinCodes(variables, frame.index, [result.codes for result in assigned], faults)
 
 
 def warn_of_fallbacks(
@@ -96,6 +108,19 @@ def warn_of_fallbacks(
         )
 
 
+def checked_bins(
+    frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived], errors: str
+) -> BinCodes:
+    """With a warning for each fallback, and unless `errors` is "report" an error for a fault."""
+    if errors not in ("raise", "report"):
+        raise InputError(f"`errors` must be 'raise' or 'report', not {errors!r}.")
+    binned = assign_bins(frame, variables, derived)
+    if errors == "raise":
+        binned.raise_faults()
+    warn_of_fallbacks(binned.fallbacks(), variables)
+    return binned
+
+
 def total_points(card_points: Sequence[Floats], codes: Sequence[Ints], start: Floats) -> Floats:
     """Add to `start` each variable's points, in the card's order."""
 
@@ -108,50 +133,49 @@ def total_points(card_points: Sequence[Floats], codes: Sequence[Ints], start: Fl
     return start
 
 
-def score_of(card: CardData, placed: Placed) -> Floats:
+def score_of(card: CardData, binned: BinCodes) -> Floats:
     kind: Any = np.int64 if card.whole_points else np.float64
     tables = [c.column("points").astype(kind) for c in card.characteristics]
-    return total_points(tables, placed.codes, np.full(len(placed.index), card.base_points, kind))
+    return total_points(tables, binned.codes, np.full(len(binned.index), card.base_points, kind))
 
 
-def results(card: CardData, placed: Placed, *, reasons: int, points: bool) -> pd.DataFrame:
+def results(card: CardData, binned: BinCodes, *, reasons: int, points: bool) -> pd.DataFrame:
     """The output columns. Those of rows that have a fault mean nothing; see `with_errors`."""
-    score = score_of(card, placed)
-    columns: dict[str, Any] = {"score": score, "pd": card.chance(score)}
+    score = score_of(card, binned)
+    columns: dict[str, Any] = {"score": score, "pd": card.pd_at(score)}
     for name, bands in card.bands().items():
         columns[name] = _named(band_of(score, bands), [label for label, _ in bands])
     if points:
         if card.base_points:
             columns["base_points"] = np.full_like(score, card.base_points)
-        for variable, codes in zip(card.characteristics, placed.codes, strict=True):
-            columns[f"points_{variable.name}"] = variable.column("points").astype(score.dtype)[
-                codes
-            ]
-    for rank, worst in enumerate(_reasons(card, placed, reasons), 1):
+        for variable, codes in zip(card.characteristics, binned.codes, strict=True):
+            earned = variable.column("points").astype(score.dtype)
+            columns[f"points_{variable.name}"] = earned[codes]
+    for rank, worst in enumerate(_reasons(card, binned, reasons), 1):
         columns[f"reason_{rank}"] = _named(worst, [*card.variables, None])
-    return pd.DataFrame(columns, index=placed.index, copy=False)
+    return pd.DataFrame(columns, index=binned.index, copy=False)
 
 
 def _named(codes: Ints, names: Sequence[str | None]) -> pd.api.extensions.ExtensionArray:
     return pd.array(list(names), dtype="string").take(codes)
 
 
-def with_errors(scored: pd.DataFrame, placed: Placed) -> pd.DataFrame:
+def with_errors(scored: pd.DataFrame, binned: BinCodes) -> pd.DataFrame:
     """Blank the rows that have a fault, and say why in a last column."""
     whole = {name: "Int64" for name in scored if scored[name].dtype.kind == "i"}
     scored = scored.astype(whole)
-    if placed.faults:
-        scored.loc[placed.failed] = np.nan
-    return scored.assign(error=pd.array(placed.errors(), dtype="string"))
+    if binned.faults:
+        scored.loc[binned.failed] = np.nan
+    return scored.assign(error=pd.array(binned.errors(), dtype="string"))
 
 
-def _reasons(card: CardData, placed: Placed, count: int) -> list[Ints]:
+def _reasons(card: CardData, binned: BinCodes, count: int) -> list[Ints]:
     """Variables by falling shortfall from their baseline; on a tie, in the card's order."""
     if not count:
         return []
     # The last column is no variable: it wins once the real shortfalls are used up.
-    shortfalls = np.zeros((len(placed.index), len(card.characteristics) + 1))
-    for i, (variable, codes) in enumerate(zip(card.characteristics, placed.codes, strict=True)):
+    shortfalls = np.zeros((len(binned.index), len(card.characteristics) + 1))
+    for i, (variable, codes) in enumerate(zip(card.characteristics, binned.codes, strict=True)):
         gaps = variable.baseline(card.reasons_against) - variable.column("points")
         shortfalls[:, i] = np.where(gaps > 0, gaps, -1)[codes]
     rows, ranked = np.arange(len(shortfalls)), []
@@ -166,8 +190,5 @@ def _reasons(card: CardData, placed: Placed, count: int) -> list[Ints]:
 def woe_frame(
     frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]
 ) -> pd.DataFrame:
-    placed = place(frame, variables, derived)
-    placed.raise_faults()
-    warn_of_fallbacks(placed.fallbacks(), variables)
-    pairs = zip(variables, placed.codes, strict=True)
+    pairs = zip(variables, checked_bins(frame, variables, derived, "raise").codes, strict=True)
     return pd.DataFrame({v.name: v.column("woe")[codes] for v, codes in pairs}, index=frame.index)

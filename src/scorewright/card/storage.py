@@ -8,11 +8,11 @@ from typing import Any
 from scorewright._checks import checked
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns
+from scorewright.card.migration import FORMAT_VERSION, migrate
 from scorewright.errors import InputError
 from scorewright.tables.source import refuse_absent
 from scorewright.tables.writing import write_text
 
-FORMAT_VERSION = 1
 MOST_BYTES = 100_000_000
 
 
@@ -44,7 +44,10 @@ def load(path: Path) -> CardData:
             f"{path} is damaged, or was edited after it was saved: its checksum does not match. "
             "Restore the file, or change the config and fit again."
         )
-    del document["format_version"]
+    try:
+        migrate(document, document.pop("format_version"))
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: it is not laid out as a card ({error!r}).") from None
     card = checked(CardData, _without_labels(document), f"{path} is damaged")
     input_columns(card.variables, card.derived)  # refuses a bad expression now, not at scoring
     return card

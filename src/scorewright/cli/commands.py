@@ -1,18 +1,21 @@
-"""The commands. Each imports its workflow when it runs, so that `score` starts quickly."""
+"""The commands. Each imports what it needs when it runs, so that `score` starts quickly."""
 
 import io
 import signal
 import sys
+import traceback
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
 
+from scorewright._checks import checked
 from scorewright._version import __version__
 from scorewright.card.scorecard import MOST_REASONS
 from scorewright.cli import options as shared
 from scorewright.cli import terminal
+from scorewright.cli.options import given
 from scorewright.errors import InputError, plural
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -24,7 +27,11 @@ def run() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Leave by way of the clean-up that removes half-written files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    app(prog_name="scorewright")
+    try:
+        app(prog_name="scorewright")
+    except Exception:
+        traceback.print_exc()
+        sys.exit(70)  # Python's own 1 would pass for "done, but a check failed"
 
 
 def _show_version(asked: bool) -> None:
@@ -62,42 +69,26 @@ def fit(
     **reading: Any,
 ) -> None:
     """Develop a scorecard from past loans."""
-    stated = shared.data_options(locals())
+    stated = given(target=target, bad=bad, good=good, weight=weight, weighting=weighting, **reading)
     with terminal.reporting():
-        if source.suffix.lower() == ".toml":
-            _fit(
-                source,
-                stated | ({"path": data} if data else {}),
-                out,
-                report=not no_report,
-                slides=slides,
-            )
-        elif data is None:
-            _fit(None, stated | {"path": source}, out, report=not no_report, slides=slides)
-        else:
+        config = source if source.suffix.lower() == ".toml" else None
+        if config is None and data is not None:
             raise InputError(f"--data goes with a .toml config, which {source} is not.")
+        stated |= given(path=data if config else source)
+        _fit(config, stated, out, report=not no_report, slides=slides)
 
 
-def _fit(
-    config_path: Path | None,
-    stated: dict[str, Any],
-    out: Path,
-    *,
-    report: bool = True,
-    slides: bool = False,
-) -> None:
-    from scorewright.cli.summaries import print_fit
-    from scorewright.workflow.config import Config
-    from scorewright.workflow.files import refuse_unless_folder
-    from scorewright.workflow.fit import STAGES, fit, write_run
+def _fit(file: Path | None, stated: dict[str, Any], out: Path, **documents: bool) -> None:
+    from scorewright.project.config import Config
+    from scorewright.project.develop import develop
+    from scorewright.project.files import refuse_unless_folder
 
-    config = Config.read(config_path, stated)
+    config = Config.read(file, stated)
     refuse_unless_folder(out)
-    with terminal.stage_bar(STAGES) as progress:
-        run = fit(config, progress)
-        progress(STAGES[-1])
-        written = write_run(run, config, config_path, out, report=report, slides=slides)
-    print_fit(run, written)
+    with terminal.stage_bar():
+        development = develop(config)
+        written = development.write(out, **documents)
+    terminal.say_written(repr(development), written)
 
 
 @app.command()
@@ -114,6 +105,7 @@ def score(
         Option(help="Add the top N reasons for each score.", metavar="N", min=0, max=MOST_REASONS),
     ] = 0,
     points: Annotated[bool, Option("--points", help="Add each variable's points.")] = False,
+    bins: Annotated[bool, Option("--bins", help="Add each variable's bin.")] = False,
     keep: Annotated[
         list[str] | None,
         Option(help="Pass through only this column. Repeatable.", metavar="COLUMN"),
@@ -133,7 +125,7 @@ def score(
     **reading: Any,
 ) -> None:
     """Score applicants with a card."""
-    from scorewright.workflow.score import ScoreRun
+    from scorewright.project.score import ScoreRun
 
     with terminal.reporting():
         run = ScoreRun(
@@ -142,16 +134,14 @@ def score(
             shared.read_options(reading),
             reasons=reasons,
             points=points,
+            bins=bins,
             keep=keep or (),
             prefix=prefix,
             history=history,
         )
         with terminal.row_bar() as progress:
-            run.write(
-                sys.stdout.buffer if out is None or str(out) == "-" else out,
-                progress,
-                guard=not allow_formulas,
-            )
+            sink = sys.stdout.buffer if out is None or str(out) == "-" else out
+            run.write(sink, progress, guard=not allow_formulas)
         sys.stdout.flush()
     terminal.tell(
         f"Scored {plural(run.rows - run.unscored, 'row')}" + (f" to {out}." if out else ".")
@@ -186,7 +176,9 @@ def validate(
     **reading: Any,
 ) -> None:
     """Check a card against loans whose outcome is known."""
-    _review(locals())
+    stated = given(path=data, target=target, bad=bad, good=good, period=period, **reading)
+    stated |= given(weight=weight, weighting=weighting)
+    _review(card, stated, lights, out, fail_on, report=not no_report)
 
 
 @app.command()
@@ -204,31 +196,30 @@ def monitor(
     **reading: Any,
 ) -> None:
     """Check whether new applicants still resemble the card's development sample."""
-    _review(locals())
+    stated = given(path=data, weight=weight, weighting=weighting, period=period, **reading)
+    _review(card, stated, lights, out, fail_on, report=not no_report)
 
 
-def _review(arguments: dict[str, Any]) -> None:
-    from scorewright._checks import checked
-    from scorewright.cli.summaries import print_written
-    from scorewright.workflow.config import Config, DataSection
-    from scorewright.workflow.review import run_review
+def _review(
+    card: Path,
+    stated: dict[str, Any],
+    lights: Path | None,
+    out: Path,
+    fail_on: str | None,
+    *,
+    report: bool,
+) -> None:
+    from scorewright.project.config import Config, DataSection
+    from scorewright.project.review import run_review
 
     with terminal.reporting():
-        stated = shared.data_options(arguments) | {"path": arguments["data"]}
+        data = checked(DataSection, stated, "The options")
+        thresholds = Config.read(lights, {}).thresholds()
         with terminal.row_bar() as progress:
-            run = run_review(
-                arguments["card"],
-                checked(DataSection, stated, "The options"),
-                period=arguments["period"],
-                thresholds=Config.read(arguments["lights"], {}).thresholds(),
-                out=arguments["out"],
-                report=not arguments["no_report"],
-                progress=progress,
-            )
-        terminal.say(repr(run.review))
-        print_written(run.written)
-    failing = {"amber": ("amber", "red"), "red": ("red",), None: ()}[arguments["fail_on"]]
-    if run.review.light in failing or run.review.unscored:
+            review, written = run_review(card, data, thresholds, out, progress, report=report)
+        terminal.say_written(repr(review), written)
+    failing = {"amber": ("amber", "red"), "red": ("red",), None: ()}[fail_on]
+    if review.light in failing or review.unscored:
         raise typer.Exit(1)
 
 
@@ -255,11 +246,11 @@ def export(
     ] = None,
 ) -> None:
     """Write a card as SQL, as PMML, or as an Excel workbook with a calculator."""
-    from scorewright.workflow.export import run_export
+    from scorewright.project.export import run_export
 
-    options = {"dialect": dialect, "table": table, "points": points or None, "reasons": reasons}
+    options = given(dialect=dialect, table=table, points=points or None, reasons=reasons)
     with terminal.reporting():
-        content = run_export(card, to, out, {k: v for k, v in options.items() if v is not None})
+        content = run_export(card, to, out, options)
         if content is not None:
             sys.stdout.buffer.write(content)
             sys.stdout.flush()
@@ -268,7 +259,7 @@ def export(
 @app.command()
 def demo(folder: Annotated[Path, Argument(help="The folder to write to.", metavar="DIR")]) -> None:
     """Write simulated data and a config to a folder, and fit a card on them."""
-    from scorewright.workflow.demo import write_demo
+    from scorewright.project.demo import write_demo
 
     with terminal.reporting():
         config = write_demo(folder)

@@ -68,15 +68,10 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _given(options: dict[str, Any]) -> dict[str, Any]:
+def given(**options: Any) -> dict[str, Any]:
+    """The flags that the user gave."""
     return {name: value for name, value in options.items() if value not in (None, [], ())}
 
 
 def read_options(reading: dict[str, Any]) -> ReadOptions:
-    return checked(ReadOptions, _given(reading), "The options")
-
-
-def data_options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The flags that the user gave, among those that a config has under [data]."""
-    names = ("target", "bad", "good", "weight", "weighting")
-    return _given(arguments["reading"] | {name: arguments.get(name) for name in names})
+    return checked(ReadOptions, given(**reading), "The options")

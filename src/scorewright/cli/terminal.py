@@ -1,20 +1,27 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
+import logging
 import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
 
+from scorewright._progress import LOGGER, Stage
 from scorewright.card.display import printable
 from scorewright.errors import InputError, ScorewrightWarning
 
 
 def say(text: str = "") -> None:
     print(printable(text))
+
+
+def say_written(result: str, paths: Sequence[Path]) -> None:
+    say(f"{result}\n\nWrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
 
 
 def tell(text: str, label: str = "", colour: str | None = None) -> None:
@@ -58,9 +65,23 @@ def _bar(total: int | None) -> Iterator[Callable[[str, int], None]]:
 
 
 @contextmanager
-def stage_bar(stages: Sequence[str]) -> Iterator[Callable[[str], None]]:
+def stage_bar() -> Iterator[None]:
+    """Further fits, such as those of folds, pass the early stages again; the bar stays put."""
+    stages, reached = list(Stage), 0
+
+    def follow(record: logging.LogRecord) -> bool:
+        nonlocal reached
+        reached = max(reached, stages.index(Stage(record.msg)))
+        update(stages[reached], reached)
+        return False
+
     with _bar(len(stages)) as update:
-        yield lambda stage: update(stage, stages.index(stage))
+        LOGGER.setLevel(logging.INFO)
+        LOGGER.addFilter(follow)
+        try:
+            yield
+        finally:
+            LOGGER.removeFilter(follow)
 
 
 @contextmanager

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from scorewright._version import __version__
-from scorewright.card import Scorecard
 from scorewright.card.data import CardData, Characteristic
 from scorewright.card.derived import needed
 from scorewright.card.expressions import parse
 from scorewright.card.rules import CategoryRule, NumericRule
-from scorewright.card.scorecard import check_reasons
+from scorewright.card.scorecard import Scorecard, check_reasons, data_of
 from scorewright.errors import InputError, listing
-from scorewright.export.pmml_values import Fields, apply, constant, known, ref, tag, when
+from scorewright.export.pmml_values import FUNCTIONS, Fields, apply, constant, known, ref, tag, when
 from scorewright.export.spellings import matches
 from scorewright.tables.numbers import MISSING_TEXT
 
@@ -30,7 +30,7 @@ Branches = Iterator[tuple[Element, int]]
 def to_pmml(card: Scorecard, *, reasons: int = 4) -> str:
     """A PMML document whose outputs are `score`, `pd`, any grade and decision, and the reasons."""
     check_reasons(reasons)
-    data, inputs = card._data, card.inputs
+    data, inputs = data_of(card), card.inputs
     derived = needed(data.variables, data.derived)
     outputs = _outputs(data, min(reasons, len(data.variables)))
     names = [*inputs, *(definition.name for definition in derived)]
@@ -66,18 +66,12 @@ def to_pmml(card: Scorecard, *, reasons: int = 4) -> str:
         version="4.4",
     )
     ElementTree.indent(document)
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n'
-        + ElementTree.tostring(document, "unicode")
-        + "\n"
-    )
+    declaration = '<?xml version="1.0" encoding="UTF-8"?>'
+    return f"{declaration}\n{ElementTree.tostring(document, 'unicode')}\n"
 
 
 def _numeric_inputs(card: CardData) -> set[str]:
-    nodes = (node for definition in card.derived for node in parse(definition.expression).walk())
-    read = {
-        str(node.value) for node in nodes if (node.operation, node.kind) == ("column", "number")
-    }
+    read = {name for d in card.derived for name in parse(d.expression).numeric_columns}
     return read | {c.name for c in card.characteristics if isinstance(c.rule, NumericRule)}
 
 
@@ -86,62 +80,35 @@ def _data_field(name: str, numeric: bool) -> Element:
     return tag("DataField", name=name, optype=optype, dataType=kind)
 
 
+def _output(name: str, kind: str, *value: Element, **attributes: Any) -> Element:
+    optype = "continuous" if kind == "double" else "categorical"
+    return tag("OutputField", *value, name=name, optype=optype, dataType=kind, **attributes)
+
+
 def _outputs(card: CardData, reasons: int) -> list[Element]:
     def output(name: str, kind: str, value: Element) -> Element:
-        optype = "continuous" if kind == "double" else "categorical"
-        guarded = when(known(ref("score")), value)
-        return tag(
-            "OutputField",
-            guarded,
-            name=name,
-            optype=optype,
-            dataType=kind,
-            feature="transformedValue",
-        )
+        return _output(name, kind, when(known(ref("score")), value), feature="transformedValue")
 
-    intercept, slope = card.pd_line()
-    odds = apply(
-        "exp", apply("add", constant(intercept), apply("multiply", constant(slope), ref("score")))
-    )
-    chance = apply("divide", constant(1), apply("add", constant(1), odds))
+    intercept, slope = map(constant, card.pd_line())
+    odds = apply("exp", apply("add", intercept, apply("multiply", slope, ref("score"))))
+    pd = apply("divide", constant(1), apply("add", constant(1), odds))
     outputs = [
-        tag(
-            "OutputField",
-            name="score",
-            optype="continuous",
-            dataType="double",
-            feature="predictedValue",
-        ),
-        output("pd", "double", apply("max", chance, constant(card.calibration.pd_floor))),
+        _output("score", "double", feature="predictedValue"),
+        output("pd", "double", apply("max", pd, constant(card.calibration.pd_floor))),
     ]
     for name, bands in card.bands().items():
         label = constant(bands[-1][0])
         for other, least in reversed(bands[:-1]):
-            if least < math.inf:
-                reached = constant(other)
-                label = (
-                    reached
-                    if least == -math.inf
-                    else when(apply(">=", ref("score"), constant(least)), reached, label)
-                )
+            if least == -math.inf:
+                label = constant(other)
+            elif least < math.inf:
+                label = when(apply(">=", ref("score"), constant(least)), constant(other), label)
         outputs.append(output(name, "string", label))
     for rank in range(1, reasons + 1):
-        ranked = f"ranked_{rank}"
-        outputs.append(
-            tag(
-                "OutputField",
-                name=ranked,
-                optype="categorical",
-                dataType="string",
-                feature="reasonCode",
-                rank=rank,
-                isFinalResult="false",
-            )
-        )
-        real = when(
-            known(ref(ranked)), when(apply("<>", ref(ranked), constant(_NO_REASON)), ref(ranked))
-        )
-        outputs.append(output(f"reason_{rank}", "string", real))
+        name, code = f"ranked_{rank}", ref(f"ranked_{rank}")
+        real = when(known(code), when(apply("<>", code, constant(_NO_REASON)), code))
+        ranked = _output(name, "string", feature="reasonCode", rank=rank, isFinalResult="false")
+        outputs += [ranked, output(f"reason_{rank}", "string", real)]
     return outputs
 
 
@@ -166,14 +133,8 @@ def _characteristic(card: CardData, variable: Characteristic, fields: Fields) ->
     # Engines break ties between reasons each in their own way. A hair off the baseline makes them
     # follow the card's order.
     hair = 1e-9 * (card.variables.index(variable.name) + 1)
-    baseline = round(baseline - hair, 11)
-    return tag(
-        "Characteristic",
-        *attributes,
-        name=variable.name,
-        reasonCode=variable.name,
-        baselineScore=baseline,
-    )
+    name, baseline = variable.name, round(baseline - hair, 11)
+    return tag("Characteristic", *attributes, name=name, reasonCode=name, baselineScore=baseline)
 
 
 def _negated(test: Element) -> Element:
@@ -184,23 +145,18 @@ def _negated(test: Element) -> Element:
     return opposite
 
 
-def _test(name: str, operator: str, value: float | None = None) -> Element:
-    return (
-        tag("SimplePredicate", field=name, operator=operator)
-        if value is None
-        else tag("SimplePredicate", field=name, operator=operator, value=value)
-    )
+def _test(name: str, operator: str, **value: Any) -> Element:
+    return tag("SimplePredicate", field=name, operator=operator, **value)
 
 
 def _intervals(name: str, rule: NumericRule) -> Branches:
     yield _test(name, "isMissing"), rule.missing_bin
     for code, value in enumerate(rule.special, rule.n_ordinary):
-        yield _test(name, "equal", value), code
-    for operator, limit in zip(("lessThan", "greaterThan"), rule.valid, strict=True):
-        if limit is not None:
-            yield _test(name, operator, limit), rule.missing_bin
+        yield _test(name, "equal", value=value), code
+    for sign, limit in rule.limits():
+        yield _test(name, FUNCTIONS[sign], value=limit), rule.missing_bin
     for code, cut in enumerate(rule.cuts):
-        yield _test(name, "lessThan", cut), code
+        yield _test(name, "lessThan", value=cut), code
     yield tag("True"), rule.n_ordinary - 1
 
 
@@ -220,13 +176,9 @@ def _groups(name: str, rule: CategoryRule, fields: Fields) -> Branches:
 
 def _in_set(field: Element, labels: Iterable[str]) -> Element:
     """Engines parse an Array's quotes each in their own way, so awkward labels stand alone."""
-    name, labels = field.get("field"), list(labels)
+    name, labels = field.attrib["field"], list(labels)
     plain = [x for x in labels if x.replace("-", "").replace(".", "").isalnum()]
-    tests = [
-        tag("SimplePredicate", field=name, operator="equal", value=x)
-        for x in labels
-        if x not in set(plain)
-    ]
+    tests = [_test(name, "equal", value=x) for x in labels if x not in set(plain)]
     if plain:
         array = tag("Array", text=" ".join(plain), type="string")
         tests.append(tag("SimpleSetPredicate", array, field=name, booleanOperator="isIn"))

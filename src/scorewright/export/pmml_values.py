@@ -15,7 +15,7 @@ from scorewright.export.spellings import Spellings
 from scorewright.tables.numbers import MISSING_TEXT, format_number
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_FUNCTIONS = {
+FUNCTIONS = {
     "add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "pow",
     "=": "equal", "<>": "notEqual", "<": "lessThan", "<=": "lessOrEqual", ">": "greaterThan",
     ">=": "greaterOrEqual",
@@ -36,7 +36,7 @@ def tag(
 
 
 def apply(function: str, *arguments: Element) -> Element:
-    return tag("Apply", *arguments, function=_FUNCTIONS.get(function, function))
+    return tag("Apply", *arguments, function=FUNCTIONS.get(function, function))
 
 
 def constant(value: float | str) -> Element:
@@ -81,12 +81,8 @@ class Fields:
                 name += "_"
         if not text:
             self._numeric.add(name)
-        kind = (
-            {"optype": "categorical", "dataType": "string"}
-            if text
-            else {"optype": "continuous", "dataType": "double"}
-        )
-        self.elements.append(tag("DerivedField", value, name=name, **kind))
+        optype, kind = ("categorical", "string") if text else ("continuous", "double")
+        self.elements.append(tag("DerivedField", value, name=name, optype=optype, dataType=kind))
         return ref(name)
 
     def as_text(self, name: str) -> Element:
@@ -174,12 +170,8 @@ def _arithmetic(operation: str, a: Element, b: Element | None = None) -> Element
     if b is None:
         if operation in ("ln", "sqrt"):
             return when(apply(">" if operation == "ln" else ">=", a, zero), apply(operation, a))
-        simple = {
-            "count": a,
-            "not": apply("subtract", constant(1), a),
-            "negate": apply("subtract", zero, a),
-        }
-        return simple.get(operation, apply(operation, a))
+        simple = {"not": apply("subtract", constant(1), a), "negate": apply("subtract", zero, a)}
+        return a if operation == "count" else simple.get(operation, apply(operation, a))
     if operation == "divide":
         return when(apply("<>", b, zero), apply(operation, a, b))
     if operation == "remainder":

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 from sqlglot import exp
 from sqlglot.dialects import Dialects
 
-from scorewright.card import Scorecard
 from scorewright.card.data import CardData, Characteristic
 from scorewright.card.derived import needed
 from scorewright.card.expressions import parse
 from scorewright.card.rules import CategoryRule, NumericRule
-from scorewright.card.scorecard import check_reasons
+from scorewright.card.scorecard import Scorecard, check_reasons, data_of
 from scorewright.errors import InputError, did_you_mean
 from scorewright.export.spellings import matches
 from scorewright.export.sql_values import (
@@ -71,7 +70,9 @@ def to_sql(
         **dict(zip(("this", "db", "catalog"), names, strict=False)), alias=alias
     )
     query = exp.Select()
-    for stage in stages(card._data, Values(dialect), points=points or reasons > 0, reasons=reasons):
+    for stage in stages(
+        data_of(card), Values(dialect), points=points or reasons > 0, reasons=reasons
+    ):
         # New columns come first: if the table has a `score` too, some engines take the first.
         new = [
             exp.Alias(this=x, alias=exp.to_identifier(name, quoted=True))
@@ -134,22 +135,18 @@ def by_bin(card: CardData, variable: Characteristic, values: Values, results: Se
 
 def _numeric_inputs(card: CardData, variable: Characteristic) -> list[str]:
     derived = needed([variable.name], card.derived)
-    nodes = (node for definition in derived for node in parse(definition.expression).walk())
-    names = [
-        str(node.value) for node in nodes if (node.operation, node.kind) == ("column", "number")
-    ]
-    names += [variable.name] * isinstance(variable.rule, NumericRule)
+    names = [name for d in derived for name in parse(d.expression).numeric_columns]
+    names += [variable.name] if isinstance(variable.rule, NumericRule) else []
     return [name for name in dict.fromkeys(names) if name not in [d.name for d in derived]]
 
 
 def _intervals(name: str, rule: NumericRule, values: Values) -> Branches:
-    limits = [(sign, x) for sign, x in zip("<>", rule.valid, strict=True) if x is not None]
-    value = values.number(name, [*rule.cuts, *rule.special, *(x for _, x in limits)])
+    value = values.number(name, [*rule.cuts, *rule.special, *(x for _, x in rule.limits())])
     branches: Branches = [(values.no_number(name), rule.missing_bin)]
     branches += [
         (op("=", value, literal(x)), code) for code, x in enumerate(rule.special, rule.n_ordinary)
     ]
-    branches += [(op(sign, value, literal(x)), rule.missing_bin) for sign, x in limits]
+    branches += [(op(sign, value, literal(x)), rule.missing_bin) for sign, x in rule.limits()]
     return branches + [(op("<", value, literal(cut)), code) for code, cut in enumerate(rule.cuts)]
 
 
@@ -170,36 +167,26 @@ def _pd(card: CardData, score: Sql, values: Values) -> Sql:
     odds = call(
         "EXP", op("add", values.double(intercept), op("multiply", values.double(slope), score))
     )
-    chance: Sql = exp.Div(
+    pd: Sql = exp.Div(
         this=values.double(1), expression=exp.paren(op("add", values.double(1), odds)), typed=True
     )
     if floor := card.calibration.pd_floor:
-        chance = case([(op("<", chance, literal(floor)), values.double(floor))], chance)
-    return chance
+        pd = case([(op("<", pd, literal(floor)), values.double(floor))], pd)
+    return pd
 
 
 def _band(score: Sql, bands: list[tuple[str, float]], values: Values) -> Sql:
-    tests = [
-        (
-            exp.not_(is_null(score)) if least == -math.inf else op(">=", score, literal(least)),
-            values.string(name),
-        )
-        for name, least in bands
-        if least < math.inf
-    ]
-    return case(tests)
+    def reached(least: float) -> Sql:
+        return exp.not_(is_null(score)) if least == -math.inf else op(">=", score, literal(least))
+
+    return case((reached(least), values.string(name)) for name, least in bands if least < math.inf)
 
 
 def _reasons(card: CardData, values: Values, count: int) -> Stage:
     """A variable is reason k if it has a shortfall, and k - 1 others come before it."""
-    gaps = [
-        op(
-            "subtract",
-            values.double(c.baseline(card.reasons_against)),
-            values.column(f"points_{c.name}"),
-        )
-        for c in card.characteristics * bool(count)
-    ]
+    scored = card.characteristics if count else ()
+    baselines = {c.name: values.double(c.baseline(card.reasons_against)) for c in scored}
+    gaps = [op("subtract", x, values.column(f"points_{name}")) for name, x in baselines.items()]
     ranks = []
     for i, gap in enumerate(gaps):
         ahead = (op(">=" if j < i else ">", other, gap) for j, other in enumerate(gaps) if j != i)

@@ -24,14 +24,13 @@ _NUMBER = r"^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)$"
 def op(operator: str, *operands: Sql) -> Sql:
     """From the left, with any operand that is itself an operation in brackets."""
     kind = _OPERATORS[operator]
-    simple = (exp.Predicate,) if operator in ("and", "or") else ()
-    wrapped = [
-        exp.paren(x)
-        if isinstance(x, exp.Binary | exp.Not | exp.In) and not isinstance(x, simple)
-        else x.copy()
-        for x in operands
-    ]
+    bare = (exp.Predicate,) if operator in ("and", "or") else ()
+    wrapped = [x.copy() if isinstance(x, bare) else _bracketed(x) for x in operands]
     return functools.reduce(lambda a, b: kind(this=a, expression=b), wrapped)
+
+
+def _bracketed(value: Sql) -> Sql:
+    return exp.paren(value) if isinstance(value, exp.Binary | exp.Not | exp.In) else value.copy()
 
 
 def case(branches: Iterable[tuple[Sql, Sql]], default: Sql | None = None) -> Sql:
@@ -44,10 +43,7 @@ def among(value: Sql, options: Iterable[Sql]) -> Sql:
 
 
 def is_null(value: Sql) -> Sql:
-    return exp.Is(
-        this=exp.paren(value) if isinstance(value, exp.Binary | exp.Not | exp.In) else value.copy(),
-        expression=exp.null(),
-    )
+    return exp.Is(this=_bracketed(value), expression=exp.null())
 
 
 def call(name: str, *arguments: Sql) -> Sql:
@@ -68,9 +64,7 @@ def literal(value: float) -> Sql:
 @dataclass(frozen=True)
 class Values:
     dialect: str
-    columns: Mapping[str, str] = field(
-        default_factory=dict
-    )  # where the table spells them otherwise
+    columns: Mapping[str, str] = field(default_factory=dict)  # where the table's spelling differs
     exact_numbers: Collection[str] = ()  # columns known to be integers or doubles
     alias: str | None = TABLE_ALIAS
 
@@ -164,11 +158,8 @@ class Values:
         return op("or", *tests) if len(tests) > 1 else tests[0]
 
     def derived(self, node: Node) -> Sql:
-        return (
-            self._as_number(self.expression(node))
-            if node.kind == "truth"
-            else self.expression(node)
-        )
+        value = self.expression(node)
+        return self._as_number(value) if node.kind == "truth" else value
 
     def _as_number(self, truth: Sql) -> Sql:
         return case([(truth, self.double(1)), (exp.not_(truth), self.double(0))])
@@ -178,13 +169,8 @@ class Values:
             return self._constant(node) if node.operation == "constant" else self._input(node)
         operands = [self.expression(operand) for operand in node.operands]
         if node.operation in ("=", "<>", "in") and node.operands[0].kind == "text":
-            equal = op(
-                "or",
-                *(
-                    self._same_label(operands[0], n, x)
-                    for n, x in zip(node.operands[1:], operands[1:], strict=True)
-                ),
-            )
+            rivals = zip(node.operands[1:], operands[1:], strict=True)
+            equal = op("or", *(self._same_label(operands[0], *rival) for rival in rivals))
             return exp.not_(equal) if node.operation == "<>" else equal
         if node.operation in _OPERATORS:
             return op(node.operation, *operands)
@@ -203,20 +189,13 @@ class Values:
 
     def _constant(self, node: Node) -> Sql:
         if node.value is None:
-            return cast(
-                exp.null(), {"number": "double", "truth": "boolean"}.get(node.kind, node.kind)
-            )
+            kind = {"number": "double", "truth": "boolean"}.get(node.kind, node.kind)
+            return cast(exp.null(), kind)
         if isinstance(node.value, str):
-            return (
-                self._date(self.string(node.value))
-                if node.kind == "date"
-                else self.string(node.value)
-            )
-        return (
-            op("=", literal(1), literal(node.value))
-            if node.kind == "truth"
-            else self.double(node.value)
-        )
+            text = self.string(node.value)
+            return self._date(text) if node.kind == "date" else text
+        is_truth = node.kind == "truth"
+        return op("=", literal(1), literal(node.value)) if is_truth else self.double(node.value)
 
     def _date(self, value: Sql) -> Sql:
         return call("DATE", value) if self.dialect == "sqlite" else cast(value, "date")
@@ -247,11 +226,9 @@ class Values:
                 return cast(
                     call("MOD", *(cast(cast(x, "text"), "decimal") for x in (a, b))), "double"
                 )
-            return (
-                call("MOD", a, b)
-                if self.dialect == "sqlite"
-                else exp.Mod(this=exp.paren(a), expression=b)
-            )
+            if self.dialect == "sqlite":
+                return call("MOD", a, b)
+            return exp.Mod(this=exp.paren(a), expression=b)
         if operation == "power":
             b = others[0]
             whole = op("and", op("<", a, zero), op("=", b, call("FLOOR", b)))
@@ -269,11 +246,8 @@ class Values:
             return case([(op(">" if operation == "ln" else ">=", a, zero), result)])
         if operation in ("floor", "ceil"):
             # Spark's give a whole number, which cannot hold a very large value.
-            rounded = cast(
-                exp.Floor(this=a.copy()) if operation == "floor" else exp.Ceil(this=a.copy()),
-                "double",
-            )
-            return case([(op("<", call("ABS", a), literal(2.0**52)), rounded)], a)
+            whole = (exp.Floor if operation == "floor" else exp.Ceil)(this=a.copy())
+            return case([(op("<", call("ABS", a), literal(2.0**52)), cast(whole, "double"))], a)
         return exp.Neg(this=exp.paren(a)) if operation == "negate" else call(operation.upper(), a)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
 from scorewright._arrays import Floats
-from scorewright.card.distribution import band_starts
+from scorewright._counts.ranking import band_starts
 from scorewright.errors import InputError
 from scorewright.validation.inputs import vectors
 
@@ -71,9 +71,6 @@ def backtest(
         table, count = groups.mean(), groups.size()
         statistic = table.pop("gap") / groups["gap"].sem()
         table.insert(0, "count", count)
-        tables.append(
-            table.assign(
-                statistic=statistic, pvalue=stdtr(count.to_numpy() - 1, -statistic.to_numpy())
-            )
-        )
+        pvalue = stdtr(count.to_numpy() - 1, -statistic.to_numpy())
+        tables.append(table.assign(statistic=statistic, pvalue=pvalue))
     return pd.concat(tables).rename_axis("band")

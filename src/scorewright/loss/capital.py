@@ -15,13 +15,7 @@ from scipy.special import ndtri
 from scorewright._arrays import Floats
 from scorewright.errors import InputError, did_you_mean
 from scorewright.loss.shapes import Figures, shaped_like
-from scorewright.validation.inputs import (
-    require,
-    require_counts,
-    require_inside,
-    require_shares,
-    vectors,
-)
+from scorewright.validation import inputs
 from scorewright.validation.one_factor import conditional_pd
 
 AssetClass: TypeAlias = Literal["mortgage", "revolving", "other_retail", "corporate"]
@@ -35,16 +29,16 @@ _MOST_SALES = 1e6
 
 
 def _require_lgd(lgd: Floats) -> None:
-    require_counts(lgd=lgd)
-    require("lgd", lgd, lgd <= _MOST_LGD, "must be a share of the exposure, such as 0.45")
+    inputs.require_counts(lgd=lgd)
+    inputs.require("lgd", lgd, lgd <= _MOST_LGD, "must be a share of the exposure, such as 0.45")
 
 
 def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1.0) -> Figures:
     """PD * LGD * EAD."""
-    pds, lgds, eads = vectors(pd=pd, lgd=lgd, ead=ead)
-    require_shares(pd=pds)
+    pds, lgds, eads = inputs.vectors(pd=pd, lgd=lgd, ead=ead)
+    inputs.require_shares(pd=pds)
     _require_lgd(lgds)
-    require_counts(ead=eads)
+    inputs.require_counts(ead=eads)
     return shaped_like(pds * lgds * eads, pd, lgd, ead)
 
 
@@ -61,8 +55,8 @@ def _correlation(pd: Floats, asset_class: str, sales: Floats | None) -> Floats:
     correlation = highest - (highest - lowest) * np.expm1(-decay * pd) / np.expm1(-decay)
     if sales is None:
         return correlation
-    require_counts(sales=sales)
-    require("sales", sales, sales < _MOST_SALES, "must be in millions of euros")
+    inputs.require_counts(sales=sales)
+    inputs.require("sales", sales, sales < _MOST_SALES, "must be in millions of euros")
     return correlation - 0.04 * (1 - (np.clip(sales, 5, 50) - 5) / 45)
 
 
@@ -91,16 +85,18 @@ def capital_requirement(
     >>> round(10_000 * capital_requirement(0.03, 0.5, asset_class="revolving"), 2)
     343.68
     """
-    pds, lgds, years, size = vectors(pd=pd, lgd=lgd, maturity=maturity, sales=sales)
+    pds, lgds, years, size = inputs.vectors(pd=pd, lgd=lgd, maturity=maturity, sales=sales)
     floor = _PD_FLOORS.get(asset_class, 0) if pd_floor is None else pd_floor
-    require_shares(pd=pds, pd_floor=np.array(floor))
+    inputs.require_shares(pd=pds, pd_floor=np.array(floor))
     _require_lgd(lgds)
-    require_counts(maturity=years)
+    inputs.require_counts(maturity=years)
     pds = np.maximum(pds, floor)
     correlation = _correlation(pds, asset_class, None if sales is None else size)
     capital = lgds * (conditional_pd(pds, correlation, ndtri(_CONFIDENCE)) - pds)
     if asset_class == "corporate":
-        require("pd", pds, pds >= 1e-5, "must be at least 0.00001 for the maturity adjustment")
+        inputs.require(
+            "pd", pds, pds >= 1e-5, "must be at least 0.00001 for the maturity adjustment"
+        )
         slope = (0.11852 - 0.05478 * np.log(pds)) ** 2
         capital *= (1 + (np.clip(years, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope)
     return shaped_like(capital, pd, lgd, maturity, sales)
@@ -109,8 +105,8 @@ def capital_requirement(
 def risk_weighted_assets(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike, **options: Any) -> Figures:
     """12.5 * K * EAD, with the options of `capital_requirement`."""
     requirement = capital_requirement(pd, lgd, **options)
-    capital, eads = vectors(pd=requirement, ead=ead)
-    require_counts(ead=eads)
+    capital, eads = inputs.vectors(pd=requirement, ead=ead)
+    inputs.require_counts(ead=eads)
     return shaped_like(12.5 * capital * eads, requirement, ead)
 
 
@@ -118,9 +114,9 @@ def stressed_pd(
     pd: ArrayLike, *, asset_class: AssetClass, severity: float, sales: ArrayLike | None = None
 ) -> Figures:
     """The PD in a year that is worse than the share `severity` of years: 0.96 is one in 25."""
-    require_inside(severity=severity)
-    pds, size = vectors(pd=pd, sales=sales)
-    require_shares(pd=pds)
+    inputs.require_inside(severity=severity)
+    pds, size = inputs.vectors(pd=pd, sales=sales)
+    inputs.require_shares(pd=pds)
     correlation = _correlation(pds, asset_class, None if sales is None else size)
     return shaped_like(conditional_pd(pds, correlation, ndtri(severity)), pd, sales)
 
@@ -143,13 +139,7 @@ def stress_test(
     rows = []
     for pds in scenarios.values():
         assets = np.sum(risk_weighted_assets(pds, lgd, ead, asset_class=asset_class, **options))
-        rows.append(
-            (
-                np.mean(vectors(pd=pds)[0]),
-                np.sum(expected_loss(pds, lgd, ead)),
-                assets / 12.5,
-                assets,
-            )
-        )
+        loss = np.sum(expected_loss(pds, lgd, ead))
+        rows.append((np.mean(inputs.vectors(pd=pds)[0]), loss, assets / 12.5, assets))
     index = pandas.Index(list(scenarios), name="severity")
     return pandas.DataFrame(rows, index, ["mean_pd", "expected_loss", "capital", "rwa"])

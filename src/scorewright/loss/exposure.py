@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scorewright.errors import InputError, plural, warn
 from scorewright.loss.shapes import Figures, shaped_like
 from scorewright.sample import Panel
+from scorewright.sample.panel import rows_of
 from scorewright.validation.inputs import require_counts, vectors
 
 FullyDrawn: TypeAlias = Literal["missing", "zero"]
@@ -57,7 +58,8 @@ def realised_ccf(
         before it; or the last start of a cohort, which is every `horizon` periods (for months
         and 12, each January). "momentum" is as "fixed", but gives EAD / limit.
     """
-    events = panel._events
+    source = rows_of(panel)
+    events = source.events
     period = events.timeline.period
     ahead = events.defaults_at - period
     references = {
@@ -76,9 +78,9 @@ def realised_ccf(
     accounts = events.timeline.account
     if lost := len(np.setdiff1d(accounts[events.ever_bad], accounts[rows])):
         warn(f"{plural(lost, 'default')} had no reference row, and so no CCF.")
-    balances, limits = panel._numbers(drawn), panel._numbers(limit)[rows]
+    balances, limits = source.numbers(drawn), source.numbers(limit)[rows]
     eads = balances[events.timeline.row_after(np.where(rows, ahead, 0), events.used)[rows]]
     # The momentum factor is the CCF of a line with nothing drawn.
     used = 0.0 if method == "momentum" else balances[rows]
     factors = ccf(eads, used, limits, fully_drawn=fully_drawn)
-    return panel._frame.loc[rows].assign(periods_to_default=ahead[rows], ead=eads, ccf=factors)
+    return source.frame.loc[rows].assign(periods_to_default=ahead[rows], ead=eads, ccf=factors)

@@ -10,15 +10,7 @@ from scorewright.errors import InputError, listing
 from scorewright.loss.shapes import Figures, shaped_like
 from scorewright.tables.dates import DateOrder, timestamps
 from scorewright.tables.names import columns_named
-from scorewright.validation.inputs import (
-    refuse_misaligned,
-    require,
-    require_counts,
-    require_inside,
-    require_positive,
-    require_shares,
-    vectors,
-)
+from scorewright.validation import inputs
 
 
 def workout_lgd(
@@ -43,9 +35,11 @@ def workout_lgd(
     owner, paid, recovery, cost = columns_named(
         flows, ["id", "date", "recovery", "cost"], "`flows`"
     )
-    eads, rates = vectors(ead=ead, discount_rate=discount_rate)
-    require_positive(ead=eads)
-    require("discount_rate", rates, (rates > -1) & (rates <= 1), "must be a rate such as 0.05")
+    eads, rates = inputs.vectors(ead=ead, discount_rate=discount_rate)
+    inputs.require_positive(ead=eads)
+    inputs.require(
+        "discount_rate", rates, (rates > -1) & (rates <= 1), "must be a rate such as 0.05"
+    )
     if not ids.is_unique:
         raise InputError(
             f"`defaults` has {listing(ids[ids.duplicated()])} twice. Give each default its own id."
@@ -62,25 +56,25 @@ def workout_lgd(
         raise InputError(
             f"{listing(owner[days < 0].drop_duplicates())} has a cash flow before its default."
         )
-    recoveries, costs = vectors(recovery=recovery.fillna(0), cost=cost.fillna(0))
-    require_counts(recovery=recoveries, cost=costs)
+    recoveries, costs = inputs.vectors(recovery=recovery.fillna(0), cost=cost.fillna(0))
+    inputs.require_counts(recovery=recoveries, cost=costs)
     present = np.bincount(at, (recoveries - costs) / (1 + rates[at]) ** (days / 365), len(eads))
     return pandas.Series(1 - present / eads, defaults.index, name="lgd")
 
 
 def market_lgd(price: ArrayLike, ead: ArrayLike) -> Figures:
     """1 - price / EAD, from what the defaulted debt trades at."""
-    prices, eads = vectors(price=price, ead=ead)
-    require_counts(price=prices)
-    require_positive(ead=eads)
+    prices, eads = inputs.vectors(price=price, ead=ead)
+    inputs.require_counts(price=prices)
+    inputs.require_positive(ead=eads)
     return shaped_like(1 - prices / eads, price, ead)
 
 
 def implied_historical_lgd(loss_rate: ArrayLike, pd: ArrayLike) -> Figures:
     """The portfolio's loss rate over its PD."""
-    rates, pds = vectors(loss_rate=loss_rate, pd=pd)
-    require_shares(loss_rate=rates, pd=pds)
-    require_positive(pd=pds)
+    rates, pds = inputs.vectors(loss_rate=loss_rate, pd=pd)
+    inputs.require_shares(loss_rate=rates, pd=pds)
+    inputs.require_positive(pd=pds)
     return shaped_like(rates / pds, loss_rate, pd)
 
 
@@ -88,24 +82,23 @@ def implied_market_lgd(
     spread: ArrayLike, pd: ArrayLike, *, liquidity_premium: ArrayLike = 0.0
 ) -> Figures:
     """(credit spread - liquidity premium) / PD. 300 basis points are 0.03."""
-    spreads, pds, premiums = vectors(spread=spread, pd=pd, liquidity_premium=liquidity_premium)
-    require_shares(spread=spreads, pd=pds, liquidity_premium=premiums)
-    require_positive(pd=pds)
+    spreads, pds, premiums = inputs.vectors(
+        spread=spread, pd=pd, liquidity_premium=liquidity_premium
+    )
+    inputs.require_shares(spread=spreads, pd=pds, liquidity_premium=premiums)
+    inputs.require_positive(pd=pds)
     return shaped_like((spreads - premiums) / pds, spread, pd, liquidity_premium)
 
 
 def _by_period(lgd: ArrayLike, ead: ArrayLike | None, period: ArrayLike) -> pandas.DataFrame:
-    refuse_misaligned(lgd=lgd, period=period)
-    lgds, eads = vectors(lgd=lgd, ead=ead)
-    require_positive(ead=eads)
+    inputs.refuse_misaligned(lgd=lgd, period=period)
+    lgds, eads = inputs.vectors(lgd=lgd, ead=ead)
+    inputs.require_positive(ead=eads)
     periods = np.asarray(period)
     if periods.shape != lgds.shape or pandas.isna(periods).any():
         raise InputError("`period` must have a period for every default.")
-    return (
-        pandas.DataFrame({"count": 1, "lgd": lgds, "ead": eads, "loss": lgds * eads})
-        .groupby(periods)
-        .sum()
-    )
+    defaults = pandas.DataFrame({"count": 1, "lgd": lgds, "ead": eads, "loss": lgds * eads})
+    return defaults.groupby(periods).sum()
 
 
 def long_run_lgd(lgd: ArrayLike, ead: ArrayLike, period: ArrayLike) -> pandas.Series:
@@ -144,7 +137,7 @@ def downturn_lgd(
         return float(loss[chosen].sum() / size[chosen].sum())
     if method != "bootstrap" or len(loss) < 2:
         raise InputError("`method` must be 'worst', or with two periods or more 'bootstrap'.")
-    require_inside(confidence=confidence)
+    inputs.require_inside(confidence=confidence)
     drawn = np.random.default_rng(seed).multinomial(
         len(loss), np.full(len(loss), 1 / len(loss)), 10_000
     )

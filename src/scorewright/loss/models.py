@@ -15,8 +15,8 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from scorewright._arrays import Floats
+from scorewright._estimator.base import Step, checked_step
 from scorewright.errors import InputError
-from scorewright.steps.base import Step
 from scorewright.validation.inputs import require, require_counts, vectors
 
 _Small = Annotated[float, Field(gt=0, lt=0.5)]
@@ -31,7 +31,7 @@ class _RateModel(RegressorMixin, Step):
         require_counts(sample_weight=weights)
         if not weights.any():
             raise InputError("Every weight is zero.")
-        self._checked()
+        checked_step(self)
         self._fit(inputs[weights > 0], rates[weights > 0], weights[weights > 0])
         return self
 

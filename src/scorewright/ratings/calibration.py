@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from scorewright._checks import checked
-from scorewright.card import Scorecard
+from scorewright._counts.ranking import Ranking
+from scorewright.card.counts import development_scores
 from scorewright.card.data import CardData
 from scorewright.card.policy import Calibration
+from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
-from scorewright.validation.card_counts import development_scores
-from scorewright.validation.counts import Ranking
 from scorewright.validation.inputs import goods_and_bads, require_inside
 
 
@@ -39,7 +39,7 @@ def calibrate(
     pd_floor : float, optional
         The lowest PD. Given alone, it changes nothing else.
     """
-    data = card._data
+    data = data_of(card)
     line = dict(data.calibration) | ({} if pd_floor is None else {"pd_floor": pd_floor})
     done = [] if pd_floor is None else [f"PD floor {pd_floor:g}"]
     if X is not None or long_run_rate is not None or slope:

@@ -8,19 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scorewright._arrays import Floats, sums_by
 from scorewright._checks import checked
+from scorewright._counts.ranking import Ranking
+from scorewright._counts.woe import Totals
 from scorewright.binning.cuts import quantile_gaps
 from scorewright.binning.limits import Limits
 from scorewright.binning.optimal import best_merges, merged
-from scorewright.card import Scorecard
-from scorewright.card.data import CardData, band_of
+from scorewright.card.counts import development_scores
+from scorewright.card.grades import counts_by_grade
 from scorewright.card.policy import Grade
+from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, listing
-from scorewright.validation.card_counts import development_scores
-from scorewright.validation.counts import Ranking
 from scorewright.validation.inputs import require_counts, require_shares, vectors
-from scorewright.validation.woe import Evidence
 
 _FINE_BANDS = 100
 
@@ -51,9 +50,11 @@ def with_grades(
     elif grade_pds:
         raise InputError("`grade_pds` needs a `master_scale`.")
     else:
-        grades = _found(development_scores(card._data), max_grades, min_share, max_pvalue)
+        grades = _found(development_scores(data_of(card)), max_grades, min_share, max_pvalue)
         reason = f"found in development, with min_share={min_share:g} and max_pvalue={max_pvalue:g}"
-    return Scorecard(card._data.amended("grades", f"{len(grades)} grades {reason}", grades=grades))
+    return Scorecard(
+        data_of(card).amended("grades", f"{len(grades)} grades {reason}", grades=grades)
+    )
 
 
 def _on_master_scale(scale: Mapping[str, float], pds: Mapping[str, float]) -> tuple[Grade, ...]:
@@ -81,7 +82,7 @@ def _found(scores: Ranking, most: int, min_share: float, max_pvalue: float) -> t
     starts = np.unique(quantile_gaps(scores.counts, _FINE_BANDS)[0]).tolist()
     goods, bads = merged(scores.goods, starts), merged(scores.bads, starts)
     limits = Limits(
-        Evidence(goods.sum(), bads.sum()),
+        Totals(goods.sum(), bads.sum()),
         max_bins=most,
         min_bins=2,
         min_count=min_share * scores.counts.sum(),
@@ -102,46 +103,9 @@ def _found(scores: Ranking, most: int, min_share: float, max_pvalue: float) -> t
 
 def grade_table(card: Scorecard) -> pd.DataFrame:
     """Each grade's least score and PD, and its count, bads and bad rate in development."""
-    if not card._data.grades:
+    if not data_of(card).grades:
         raise InputError("The card has no grades. Add them with `with_grades`.")
-    return counts_by_grade(card._data, development_scores(card._data))
-
-
-def counts_by_grade(card: CardData, scores: Ranking) -> pd.DataFrame:
-    bands = card.grade_bands()
-    table = counts_by_band(card, scores, bands)
-    developed = counts_by_band(card, development_scores(card), bands)["pd"]
-    pds = [_grade_pd(card, position, mean) for position, mean in enumerate(developed)]
-    return table.assign(pd=np.maximum(pds, card.calibration.pd_floor))
-
-
-def _grade_pd(card: CardData, position: int, development_mean: float) -> float:
-    grade = card.grades[position]
-    if grade.pd is not None:
-        return grade.pd
-    if not np.isnan(development_mean):
-        return development_mean
-    # Only a master scale can have a grade that development left empty: take its middle.
-    high = grade.max_pd or 1.0
-    low = card.grades[position - 1].max_pd if position else None
-    return float(np.sqrt(low * high)) if low else high / 2
-
-
-def counts_by_band(card: CardData, scores: Ranking, bands: list[tuple[str, float]]) -> pd.DataFrame:
-    """With the mean PD of each band's own rows."""
-    band = band_of(scores.score, bands)
-
-    def total(counts: Floats) -> pd.Series:
-        return pd.Series(sums_by(band, counts, len(bands)))
-
-    count, bads = total(scores.counts), total(scores.bads)
-    return pd.DataFrame(bands, columns=["grade", "min_score"]).assign(
-        pd=total(scores.counts * card.chance(scores.score)) / count,
-        count=count,
-        share=count / count.sum(),
-        bads=bads,
-        bad_rate=bads / count,
-    )
+    return counts_by_grade(data_of(card), development_scores(data_of(card)))
 
 
 def concentration(counts: ArrayLike) -> float:

@@ -10,10 +10,9 @@ from pydantic import BaseModel
 from scipy.linalg import expm
 
 from scorewright._arrays import Floats, Ints, sums_by
-from scorewright._checks import checked
+from scorewright._checks import STRICT, Count, checked
 from scorewright.errors import InputError, plural, warn
 from scorewright.sample.timeline import account_codes
-from scorewright.steps.options import STRICT, Count
 from scorewright.tables import cells
 from scorewright.tables.dates import DateOrder, timestamps
 from scorewright.tables.names import columns_named
@@ -110,13 +109,8 @@ class RatingHistory:
         cures : {"never", "within_12_months", "by_cohort_end"}
             When a default that is followed by a performing grade does not count as one.
         """
-        options = {
-            "method": method,
-            "horizon": horizon,
-            "every": every,
-            "withdrawals": withdrawals,
-            "cures": cures,
-        }
+        options: dict[str, object] = {"method": method, "horizon": horizon, "every": every}
+        options |= {"withdrawals": withdrawals, "cures": cures}
         return self._estimate(checked(_Estimation, options, "migrations"))[0]
 
     def default_rates(self, **options: Any) -> pd.DataFrame:
@@ -174,10 +168,8 @@ class RatingHistory:
         counts, months = np.zeros((len(self._names),) * 2), 0
         while (end := self._start + pd.DateOffset(months=months + options.horizon)) <= self._end:
             start = self._start + pd.DateOffset(months=months)
-            before, during = (
-                states(rows[rows["date"] <= start]),
-                rows[rows["date"].between(start, end, inclusive="right")],
-            )
+            before = states(rows[rows["date"] <= start])
+            during = rows[rows["date"].between(start, end, inclusive="right")]
             after = states(during).reindex(before.index).fillna(before).astype(int)
             if options.cures == "by_cohort_end":
                 # A withdrawal after a default is no cure.
@@ -185,10 +177,8 @@ class RatingHistory:
                     "id", keep="last"
                 )
             after[after.index.isin(during["id"][during["state"] == self._default])] = self._default
-            counts, months = (
-                counts + self._count(before.to_numpy(), after.to_numpy()),
-                months + options.every,
-            )
+            counts += self._count(before.to_numpy(), after.to_numpy())
+            months += options.every
         if not months:
             raise InputError(
                 f"The history is shorter than the horizon of {options.horizon} months."
@@ -198,15 +188,12 @@ class RatingHistory:
     def _moves(self, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         """The moves between states, and the months spent in each."""
         after = rows.groupby("id").shift(-1)
-        days = (
-            after["date"].fillna(self._end)
-            - rows["date"].where(rows["date"] > self._start, self._start)
-        ).dt.days.clip(lower=0)
+        since = rows["date"].where(rows["date"] > self._start, self._start)
+        days = (after["date"].fillna(self._end) - since).dt.days.clip(lower=0)
         moved = after["date"] > self._start
         counts = self._count(rows["state"][moved].to_numpy(), after["state"][moved].to_numpy(int))
-        return counts, sums_by(
-            rows["state"].to_numpy(), days.to_numpy(), len(self._names)
-        ) / _DAYS_IN_MONTH
+        spent = sums_by(rows["state"].to_numpy(), days.to_numpy(), len(self._names))
+        return counts, spent / _DAYS_IN_MONTH
 
 
 def _changes(rows: pd.DataFrame) -> pd.DataFrame:

@@ -55,11 +55,8 @@ def likelihood_bounds(n: ArrayLike, defaults: ArrayLike, *, confidence: float) -
     cut = chdtri(len(sizes), 1 - confidence) if counts.any() else -2 * math.log(1 - confidence)
 
     def rising(grades: slice) -> Floats:
-        return (
-            isotonic_regression(counts[grades] / sizes[grades], weights=sizes[grades]).x
-            if len(sizes[grades])
-            else sizes[:0]
-        )
+        rates = counts[grades] / sizes[grades]
+        return isotonic_regression(rates, weights=sizes[grades]).x if len(rates) else rates
 
     def deviance(pds: Floats) -> float:
         return float(-2 * (xlogy(counts, pds) + xlog1py(sizes - counts, -pds)).sum())

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from scorewright._arrays import Floats, Ints
-from scorewright.card import Scorecard
+from scorewright._checks import Count, Positive
+from scorewright._estimator.base import Step, checked_step
+from scorewright._estimator.loans import Loans, fitting_frame
 from scorewright.card.data import CardData
 from scorewright.card.record import Record, raise_warnings
+from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
 from scorewright.rejects.columns import after_acceptance, aligned_rejects
-from scorewright.rejects.population import Augmented, Group, Inferred, Population
-from scorewright.steps.base import Step
-from scorewright.steps.loans import Loans, fitting_frame
-from scorewright.steps.options import Count, Positive
+from scorewright.rejects.population import Applicants, Augmented, Inferred, Population
 
 
 class Augmenter(Step):
@@ -57,40 +57,40 @@ class Augmenter(Step):
         refused = replace(refused, frame=aligned_rejects(refused.frame, columns))
         late = after_acceptance(accepts.frame, refused.frame, columns, record)
         raise_warnings(record)
-        augmented = self._checked()._augment(
-            card._data, accepts, refused, [c for c in columns if c not in late]
-        )
-        chosen = refused.frame[columns].iloc[augmented.reject_rows]
+        candidates = [name for name in columns if name not in late]
+        sample = augmented(self, data_of(card), accepts, refused, candidates)
+        chosen = refused.frame[columns].iloc[sample.reject_rows]
         rows = pd.concat([accepts.frame, chosen.dropna(axis=1, how="all")], ignore_index=True)
-        outcomes = augmented.outcomes
-        labels = {
-            "bad": outcomes.bad.astype(int),
-            "weight": outcomes.weight,
-            "origin": augmented.origin,
-        }
-        return rows, pd.DataFrame(labels)
-
-    def _augment(
-        self, card: CardData, accepts: Loans, rejects: Loans, candidates: Sequence[str]
-    ) -> Augmented:
-        if (rate := self.rejection_rate) is not None:
-            scale = rate / (1 - rate) * accepts.outcomes.total / rejects.outcomes.total
-            rejects = rejects.reweighted(scale)
-        population = Population(Group(card, accepts), Group(card, rejects), candidates)
-        return Augmented(population, self._infer(population))
+        labels = {"bad": sample.outcomes.bad.astype(int), "weight": sample.outcomes.weight}
+        return rows, pd.DataFrame(labels | {"origin": sample.origin})
 
     def _infer(self, population: Population) -> Inferred:
         raise NotImplementedError
 
-    def _describe(self) -> str:
-        """The method with every assumption, defaults included."""
-        options = self.get_params(deep=False).items()
-        shown = (
-            f"{k}={v._describe() if isinstance(v, Augmenter) else repr(v)}"
-            for k, v in options
-            if v is not None
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
+
+def augmented(
+    method: Augmenter, card: CardData, accepts: Loans, rejects: Loans, candidates: Sequence[str]
+) -> Augmented:
+    if (rate := checked_step(method).rejection_rate) is not None:
+        scale = rate / (1 - rate) * accepts.outcomes.total / rejects.outcomes.total
+        rejects = rejects.reweighted(scale)
+    population = Population(Applicants(card, accepts), Applicants(card, rejects), candidates)
+    return Augmented(population, inferred(method, population))
+
+
+def inferred(method: Augmenter, population: Population) -> Inferred:
+    return checked_step(method)._infer(population)  # noqa: SLF001
+
+
+def described(method: Augmenter) -> str:
+    """The method with every assumption, defaults included."""
+    options = checked_step(method).get_params(deep=False).items()
+    shown = (
+        f"{k}={described(v) if isinstance(v, Augmenter) else repr(v)}"
+        for k, v in options
+        if v is not None
+    )
+    return f"{type(method).__name__}({', '.join(shown)})"
 
 
 class Uplifted(Augmenter):
@@ -108,7 +108,7 @@ class Uplifted(Augmenter):
             raise InputError(f"`uplift` has {len(self.uplift)} values for {self.bands} bands.")
         return len(self.uplift)
 
-    def _band(self, group: Group, population: Population) -> Ints:
+    def _band(self, group: Applicants, population: Population) -> Ints:
         """Equal bands of score, riskiest first. Scores beyond the range join the end bands."""
         if isinstance(self.band_range, str):
             scores = getattr(population, self.band_range).score
@@ -124,6 +124,6 @@ class Uplifted(Augmenter):
             self._band(population.rejects, population)
         ]
 
-    def _uplifted(self, chance: Floats, population: Population) -> Floats:
-        raised = chance * self._uplifts(population)
-        return raised / (raised + 1 - chance)
+    def _uplifted(self, pds: Floats, population: Population) -> Floats:
+        raised = pds * self._uplifts(population)
+        return raised / (raised + 1 - pds)

@@ -7,25 +7,17 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scorewright._counts.ranking import Ranking
+from scorewright._estimator.loans import Loans, as_frame
 from scorewright.card.data import CardData
+from scorewright.card.scorecard import data_of
 from scorewright.errors import ScorewrightWarning
-from scorewright.rejects import methods as m
 from scorewright.rejects.base import Augmenter
 from scorewright.rejects.diagnostics import Diagnostics
-from scorewright.rejects.population import Group
-from scorewright.steps.loans import Loans, as_frame
-from scorewright.validation.counts import Ranking
-
-
-def usual_methods(rejection_rate: float | None) -> list[Augmenter]:
-    found: list[Augmenter] = [m.FuzzyAugmentation(uplift=uplift) for uplift in (1, 2, 4)]
-    found += [
-        kind(uplift=2)
-        for kind in (m.Parcelling, m.HardCutoff, m.Reclassification, m.NearestNeighbours)
-    ]
-    return [
-        x.set_params(rejection_rate=rejection_rate) for x in [*found, m.Reweighting(), m.AllBad()]
-    ]
+from scorewright.rejects.methods import (
+    usual_methods,
+)
+from scorewright.rejects.population import Applicants
 
 
 def compare_methods(
@@ -53,7 +45,7 @@ def compare_methods(
             # They would be repeated for every method. The chosen method's own fit gives them.
             warnings.simplefilter("ignore", ScorewrightWarning)
             fitted.fit(X, y, rejects=rejects, **fit_options)
-        return fitted.card_._data, fitted.inference_
+        return data_of(fitted.card_), fitted.inference_
 
     rate = getattr(pipeline.reject_inference, "rejection_rate", None)
     return comparison(
@@ -69,29 +61,19 @@ def comparison(
     test.outcomes.require_both("The test sample")
 
     def gini(card: CardData) -> float:
-        return Ranking.of_rows(
-            test.outcomes.bad, Group(card, test).score, test.outcomes.weight
-        ).gini
+        score = Applicants(card, test).score
+        return Ranking.of_rows(test.outcomes.bad, score, test.outcomes.weight).gini
 
     rows: list[dict[str, Any]] = []
     for method in methods:
         card, found = develop(method)
         if not rows:
-            figures = {"rejects_mean_pd": found._first_mean_pd, "swapped_in": 0.0}
-            rows.append(
-                {"method": "accepts only", "test_gini": gini(found.accepts_only._data), **figures}
-            )
+            first = {"method": "accepts only", "test_gini": gini(data_of(found.accepts_only))}
+            rows.append(first | {"rejects_mean_pd": found.accepts_only_mean_pd, "swapped_in": 0.0})
         name = " ".join(repr(_without_rate(method)).split())
         rows.append({"method": name, "test_gini": gini(card), **found.figures})
-    shown = [
-        "method",
-        "test_gini",
-        "inferred_bad_rate",
-        "odds_ratio",
-        "rejects_mean_pd",
-        "swapped_in",
-    ]
-    return pd.DataFrame(rows)[shown]
+    figures = ["inferred_bad_rate", "odds_ratio", "rejects_mean_pd", "swapped_in"]
+    return pd.DataFrame(rows)[["method", "test_gini", *figures]]
 
 
 def _without_rate(method: Augmenter) -> Augmenter:

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from scorewright._arrays import Floats, sums_by
+from scorewright._counts.ranking import Ranking
 from scorewright.card import Scorecard
 from scorewright.card.data import CardData
 from scorewright.card.record import Record
 from scorewright.card.rules import NumericRule
 from scorewright.rejects.columns import STEP
-from scorewright.rejects.population import Augmented, Group, Population
-from scorewright.steps.tally import numbers_of
+from scorewright.rejects.population import Applicants, Augmented, Population
 from scorewright.strategy import choose_cutoff, cutoff_table, swap_sets
-from scorewright.validation.counts import Ranking
+from scorewright.tables.faults import numbers_of
 
 # Warn when at least this share of the rejects lies where no accept does.
 _UNCHARTED = 0.05
@@ -39,21 +39,16 @@ class Diagnostics:
     def __init__(self, augmented: Augmented, card: CardData) -> None:
         accepts, rejects = augmented.population.accepts, augmented.population.rejects
         outcomes = augmented.outcomes
-        final = Group(card, accepts.loans), Group(card, rejects.loans)
+        final = Applicants(card, accepts.loans), Applicants(card, rejects.loans)
         old = augmented.stacked(accepts.score, rejects.score)
         new = augmented.stacked(final[0].score, final[1].score)
         self.accepts_only = Scorecard(accepts.card)
-        self._first_mean_pd = float(
-            np.average(accepts.card.chance(rejects.score), weights=rejects.weights)
-        )
+        self.accepts_only_mean_pd = rejects.mean_pd
         self.bands = _bands(augmented, old)
         accepted = accepts.weights.sum() / (accepts.weights.sum() + rejects.weights.sum())
-        cutoff = choose_cutoff(
-            cutoff_table(outcomes.bad, old, sample_weight=outcomes.weight), approval_rate=accepted
-        )
-        self.swap_sets = swap_sets(
-            outcomes.bad, old, new, old_cutoff=cutoff, sample_weight=outcomes.weight
-        )
+        bad, weight = outcomes.bad, outcomes.weight
+        cutoff = choose_cutoff(cutoff_table(bad, old, sample_weight=weight), approval_rate=accepted)
+        self.swap_sets = swap_sets(bad, old, new, old_cutoff=cutoff, sample_weight=weight)
         parts = (outcomes.take(rows) for rows in (augmented.observed, ~augmented.observed))
         known, inferred = (np.float64(x.total_bads / x.total if x.total else np.nan) for x in parts)
         with np.errstate(divide="ignore"):
@@ -64,13 +59,11 @@ class Diagnostics:
             "inferred_bad_rate": float(inferred),
             "total_bad_rate": outcomes.total_bads / outcomes.total,
             "odds_ratio": float(odds_ratio),
-            "rejects_mean_pd": float(
-                np.average(card.chance(final[1].score), weights=rejects.weights)
-            ),
+            "rejects_mean_pd": final[1].mean_pd,
             "swapped_in": float(self.swap_sets["share"]["swapped in"]),
         }
 
-    def _summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         return self.figures | {"bands": self.bands, "swap_sets": self.swap_sets.reset_index()}
 
 
@@ -80,11 +73,8 @@ def _bands(augmented: Augmented, score: Floats) -> pd.DataFrame:
     least = ranking.score[ranking.band_starts(10)]
     band = np.searchsorted(least, score, side="right") - 1
     table = pd.DataFrame({"min_score": least})
-    for name, rows in {
-        "known": augmented.observed,
-        "inferred": ~augmented.observed,
-        "total": band >= 0,
-    }.items():
+    parts = {"known": augmented.observed, "inferred": ~augmented.observed, "total": band >= 0}
+    for name, rows in parts.items():
         weight = outcomes.weights * rows
         table[name] = sums_by(band, weight, len(least))
         table[f"{name}_bad_rate"] = sums_by(band, weight * outcomes.bad, len(least)) / table[name]
@@ -94,7 +84,7 @@ def _bands(augmented: Augmented, score: Floats) -> pd.DataFrame:
 def warn_of_extrapolation(population: Population, record: Record) -> None:
     accepts, rejects = population.accepts, population.rejects
     beyond: dict[str | None, np.ndarray] = {None: rejects.score < accepts.score.min()}
-    for variable, codes in zip(accepts.card.characteristics, rejects.placed.codes, strict=True):
+    for variable, codes in zip(accepts.card.characteristics, rejects.binned.codes, strict=True):
         beyond[variable.name] = (variable.counts == 0)[codes]
         if isinstance(variable.rule, NumericRule):
             seen, asked = (numbers_of(g.loans.frame[variable.name]) for g in (accepts, rejects))

@@ -7,16 +7,20 @@ from pydantic import Field
 from scipy.special import expit
 
 from scorewright._arrays import Floats, Ints, sums_by
+from scorewright._checks import Count, Seed, Share
+from scorewright._counts.columns import type_of
+from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.spec import VariableSpec
+from scorewright._estimator.loans import Loans
+from scorewright._logit.matrix import Column, DesignMatrix
 from scorewright.binning import Binner
+from scorewright.binning.columns import bin_columns
 from scorewright.card.record import Record
 from scorewright.errors import InputError
-from scorewright.rejects.base import Augmenter, Uplifted
+from scorewright.rejects.base import Augmenter, Uplifted, inferred
 from scorewright.rejects.population import Augmented, Inferred, Population
-from scorewright.selection.design import Column, Design
-from scorewright.selection.path import Path
-from scorewright.steps.loans import Loans, Outcomes
-from scorewright.steps.options import Count, Seed, Share, Stated
-from scorewright.steps.tally import numbers_of, type_of
+from scorewright.selection.path import SelectionPath
+from scorewright.tables.faults import numbers_of
 from scorewright.tables.names import find_column
 
 # With fewer accepts than this, a band's own bad rate says less than the card does.
@@ -65,16 +69,16 @@ class HardCutoff(Uplifted):
         if self.score is not None:
             penalty = rejects.card.scale.factor * np.log(self._uplifts(population))
             return Inferred((rejects.score - penalty < self.score).astype(float))
-        chance = self._uplifted(rejects.pd, population)
+        pds = self._uplifted(rejects.pd, population)
         if self.pd is not None:
-            return Inferred((chance > self.pd).astype(float))
-        return Inferred(_riskiest(chance, rejects.weights, self.bad_rate))
+            return Inferred((pds > self.pd).astype(float))
+        return Inferred(_riskiest(pds, rejects.weights, self.bad_rate))
 
 
-def _riskiest(chance: Floats, weights: Floats, share: float | None = None) -> Floats:
+def _riskiest(pds: Floats, weights: Floats, share: float | None = None) -> Floats:
     """1 for the riskiest `share` of the weight, by default as much as `chance` expects."""
-    levels, level = np.unique(-chance.round(12), return_inverse=True)
-    wanted = chance @ weights if share is None else share * weights.sum()
+    levels, level = np.unique(-pds.round(12), return_inverse=True)
+    wanted = pds @ weights if share is None else share * weights.sum()
     return _first(np.arange(len(levels)), sums_by(level, weights), float(wanted))[level]
 
 
@@ -158,31 +162,29 @@ class Reclassification(Uplifted):
 
     def _infer(self, population: Population) -> Inferred:
         accepts, rejects = population.accepts, population.rejects
-        chance = self._uplifted(rejects.pd, population)
-        share = (
-            float(np.average(chance, weights=rejects.weights))
-            if self.bad_rate is None
-            else self.bad_rate
-        )
-        bad = _riskiest(chance, rejects.weights, share)
-        pairs = zip(accepts.placed.codes, rejects.placed.codes, strict=True)
+        pds = self._uplifted(rejects.pd, population)
+        expected = float(np.average(pds, weights=rejects.weights))
+        share = expected if self.bad_rate is None else self.bad_rate
+        bad = _riskiest(pds, rejects.weights, share)
+        pairs = zip(accepts.binned.codes, rejects.binned.codes, strict=True)
         codes = [np.concatenate(pair) for pair in pairs]
         for _ in range(self.max_rounds - 1):
             outcomes = Augmented(population, Inferred(bad)).outcomes
             variables = zip(accepts.card.characteristics, codes, strict=True)
-            chance = _fitted([Column.counted(*pair, outcomes) for pair in variables], outcomes)
-            chance = self._uplifted(chance[len(accepts.weights) :], population)
-            before, bad = bad, _riskiest(chance, rejects.weights, share)
+            columns = [Column.counted(c.name, x, c.column("woe"), outcomes) for c, x in variables]
+            pds = _fitted(columns, outcomes)
+            pds = self._uplifted(pds[len(accepts.weights) :], population)
+            before, bad = bad, _riskiest(pds, rejects.weights, share)
             if (bad == before).all():
                 break
         return Inferred(bad)
 
 
 def _fitted(columns: list[Column], outcomes: Outcomes) -> Floats:
-    path = Path(Design(columns, outcomes), [], Record())
-    path.enter_all(path.design.names, "all")
+    path = SelectionPath(DesignMatrix(columns, outcomes), [], Record())
+    path.enter_all(path.matrix.names, "all")
     path.mend_signs()
-    return expit(path.design.only(path.fit.names).linear(path.fit.beta))
+    return expit(path.matrix.only(path.fit.names).linear(path.fit.beta))
 
 
 class Reweighting(Augmenter):
@@ -202,26 +204,20 @@ class Reweighting(Augmenter):
     def _infer(self, population: Population) -> Inferred:
         accepts, n_rejects = population.accepts.loans, len(population.rejects.weights)
         everyone = Augmented(population, Inferred(np.ones(n_rejects)))
-        kinds = {name: type_of(accepts.frame[name], Stated()) for name in population.candidates}
-        nominal = {
-            c.name: "nominal"
-            for c in population.accepts.card.characteristics
-            if c.rule.type != "numeric"
+        kinds = {
+            name: type_of(accepts.frame[name], VariableSpec()) for name in population.candidates
         }
+        scored = population.accepts.card.characteristics
+        nominal = [c.name for c in scored if c.rule.type != "numeric" and c.name in kinds]
+        kinds |= dict.fromkeys(nominal, "nominal")
         frame = everyone.frame(
-            {
-                n: kind == "numeric"
-                for n, kind in (kinds | nominal).items()
-                if n in kinds and kind != "date"
-            }
+            {n: kind == "numeric" for n, kind in kinds.items() if kind != "date"}
         )
-        weight = everyone.outcomes.weights
-        outcomes = Outcomes(
-            everyone.origin != "accept", weight / weight.mean(), weighting="sampling"
-        )
-        binner = Binner(variables={name: {"type": "nominal"} for name in nominal if name in kinds})
-        filled = binner._bin(Loans(frame, outcomes), Record(), lambda tally, _: tally)
-        refused = _fitted(list(map(Column.of_bins, filled)), outcomes)
+        weight, rejected = everyone.outcomes.weights, everyone.origin != "accept"
+        outcomes = Outcomes(rejected, weight / weight.mean(), weighting="sampling")
+        binner = Binner(variables={name: {"type": "nominal"} for name in nominal})
+        found = bin_columns(binner, Loans(frame, outcomes), Record())
+        refused = _fitted([binned.column for binned in found], outcomes)
         factor = 1 / np.maximum(1 - refused[: len(accepts.frame)], 1 / self.max_weight)
         return Inferred(np.full(n_rejects, np.nan), accept_factor=factor)
 
@@ -263,6 +259,12 @@ class BureauOutcomes(Augmenter):
             raise InputError(
                 "`others` must label rejects, and leave `rejection_rate` to this step."
             )
-        return Inferred(
-            np.where(known, outcome, self.others._checked()._infer(population).bad_share), known
-        )
+        guessed = inferred(self.others, population).bad_share
+        return Inferred(np.where(known, outcome, guessed), known)
+
+
+def usual_methods(rejection_rate: float | None) -> list[Augmenter]:
+    """A range of methods and uplifts, for comparing."""
+    found: list[Augmenter] = [FuzzyAugmentation(uplift=uplift) for uplift in (1, 2, 4)]
+    found += [x(uplift=2) for x in (Parcelling, HardCutoff, Reclassification, NearestNeighbours)]
+    return [x.set_params(rejection_rate=rejection_rate) for x in [*found, Reweighting(), AllBad()]]

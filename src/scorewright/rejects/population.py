@@ -9,27 +9,28 @@ import pandas as pd
 from scipy.special import expit
 
 from scorewright._arrays import Floats, Ints, Mask
+from scorewright._counts.outcomes import Outcomes
+from scorewright._estimator.loans import Loans
 from scorewright.card import scoring
 from scorewright.card.data import CardData
-from scorewright.steps.loans import Loans, Outcomes
-from scorewright.steps.tally import numbers_of
 from scorewright.tables import cells
+from scorewright.tables.faults import numbers_of
 
 
 @dataclass(frozen=True)
-class Group:
+class Applicants:
     """Accepts or rejects. The rejects' outcomes hold only their weights."""
 
     card: CardData
     loans: Loans
 
     @cached_property
-    def placed(self) -> scoring.Placed:
+    def binned(self) -> scoring.BinCodes:
         # A value that no accept had is what reject inference is for, so it is never refused here.
         lenient = [c.model_copy(update={"unseen": "neutral"}) for c in self.card.characteristics]
-        placed = scoring.place(self.loans.frame, lenient, self.card.derived)
-        placed.raise_faults()
-        return placed
+        binned = scoring.assign_bins(self.loans.frame, lenient, self.card.derived)
+        binned.raise_faults()
+        return binned
 
     @property
     def weights(self) -> Floats:
@@ -37,12 +38,16 @@ class Group:
 
     @cached_property
     def score(self) -> Floats:
-        return scoring.score_of(self.card, self.placed).astype(float)
+        return scoring.score_of(self.card, self.binned).astype(float)
+
+    @property
+    def mean_pd(self) -> float:
+        return float(np.average(self.card.pd_at(self.score), weights=self.weights))
 
     @cached_property
     def effects(self) -> Floats:
         """Per row and variable, the log-odds of bad that the variable adds."""
-        pairs = zip(self.card.characteristics, self.placed.codes, strict=True)
+        pairs = zip(self.card.characteristics, self.binned.codes, strict=True)
         columns = [variable.effects[codes] for variable, codes in pairs]
         return np.array(columns).reshape(len(columns), len(self.weights)).T
 
@@ -54,8 +59,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Population:
-    accepts: Group
-    rejects: Group
+    accepts: Applicants
+    rejects: Applicants
     candidates: Sequence[str]  # the columns that both have, and that may be predictors
 
 

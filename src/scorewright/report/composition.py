@@ -6,7 +6,8 @@ from scorewright.errors import plural
 from scorewright.report import development_sections as made
 from scorewright.report import performance_sections as works
 from scorewright.report.document import LIGHT, TEXT, Document, Table, Verdict
-from scorewright.report.subject import Subject, prose
+from scorewright.report.subject import Subject
+from scorewright.review.dashboard import gini_interval
 from scorewright.review.lights import COLOURS
 
 _DEVELOPMENT = (
@@ -15,26 +16,21 @@ _DEVELOPMENT = (
     made.reject_inference, works.strategy, made.provenance,
 )  # fmt: skip
 _REVIEW = (
-    works.discrimination,
-    works.calibration,
-    works.stability,
-    made.bins,
-    works.strategy,
-    made.points,
-    made.provenance,
-)
+    works.discrimination, works.calibration, works.stability, made.bins, works.strategy,
+    made.points, made.provenance,
+)  # fmt: skip
 _CHECKS = {
-    "Gini drop": "Gini holds",
-    "PD high enough": "PD is high enough",
-    "PDs fit": "PDs fit the bad rates",
-    "PSI of the score": "Score is stable",
-    "PSI of": "Variables are stable",
+    "gini": "Gini holds",
+    "pd_level": "PD is high enough",
+    "pd_fit": "PDs fit the bad rates",
+    "score_psi": "Score is stable",
+    "variable_psi": "Variables are stable",
 }
 
 
 def compose(subject: Subject) -> Document:
     sections = (write(subject) for write in (_DEVELOPMENT if subject.developed else _REVIEW))
-    simulated = "Simulated data" * ("simulated" in subject.source.lower())
+    simulated = "Simulated data" if subject.simulated else ""
     subtitle = " \xb7 ".join(
         filter(None, [subject.source, simulated, f"{dt.date.today():%d %B %Y}".lstrip("0")])
     )
@@ -43,16 +39,7 @@ def compose(subject: Subject) -> Document:
 
 def _verdict(subject: Subject) -> Verdict:
     summaries = subject.summaries
-    rows = [
-        {
-            "sample": name,
-            **s,
-            "interval": "{:.3f} to {:.3f}".format(*s["gini_interval"])
-            if s.get("gini") is not None
-            else None,
-        }
-        for name, s in summaries.items()
-    ]
+    rows = [{"sample": name, **s, "interval": gini_interval(s)} for name, s in summaries.items()]
     columns = {
         "sample": ("Sample", TEXT),
         "rows": ("Rows", ",.0f"),
@@ -74,28 +61,26 @@ def _verdict(subject: Subject) -> Verdict:
 def _sentence(subject: Subject) -> str:
     text = f"A scorecard of {plural(len(subject.card.variables), 'variable')}"
     if (main := subject.main) is not None:
-        text += (
-            f", with a Gini of {subject.summaries[main]['gini']:.3f} on the {prose(main)} sample"
-        )
+        gini = subject.summaries[main]["gini"]
+        text += f", with a Gini of {gini:.3f} on the {subject.prose(main)} sample"
     if not subject.later:
         return f"{text}. It has not been tested on other loans."
     found = []
     for colour in ("red", "amber"):
-        if names := [prose(name) for name, s in subject.summaries.items() if s["light"] == colour]:
-            found.append(f"{colour} on the {' and '.join(names)} sample{'s' * (len(names) > 1)}")
-    return f"{text}. " + (
-        f"Checks are {', and '.join(found)}." if found else "Every check is green."
-    )
+        if names := [
+            subject.prose(n) for n, s in subject.summaries.items() if s["light"] == colour
+        ]:
+            noun = "samples" if len(names) > 1 else "sample"
+            found.append(f"{colour} on the {' and '.join(names)} {noun}")
+    checks = f"Checks are {', and '.join(found)}." if found else "Every check is green."
+    return f"{text}. {checks}"
 
 
 def _lights(subject: Subject) -> Table:
     rows: dict[str, dict[str, str]] = {title: {} for title in _CHECKS.values()}
     for name, summary in subject.summaries.items():
         for light in summary.get("lights", []):  # the worst comes first
-            title = next(
-                title for start, title in _CHECKS.items() if light["check"].startswith(start)
-            )
-            rows[title].setdefault(f"light {name}", light["light"])
+            rows[_CHECKS[light["kind"]]].setdefault(f"light {name}", light["light"])
     columns = {"check": ("Check", TEXT)} | {
         f"light {name}": (name, LIGHT) for name in subject.summaries
     }
@@ -105,7 +90,7 @@ def _lights(subject: Subject) -> Table:
 def _findings(subject: Subject) -> list[tuple[str, str]]:
     several = len(subject.summaries) > 1
     found = [
-        (light["light"], f"{name}: " * several + light["finding"])
+        (light["light"], f"{name}: {light['finding']}" if several else light["finding"])
         for name, summary in subject.summaries.items()
         for light in summary.get("lights", [])
         if light["light"] != "green"

@@ -45,38 +45,24 @@ class Deck:
         self._file.slide_width, self._file.slide_height = Inches(_WIDTH), Inches(_HEIGHT)
         # The template is 4:3. Widening its layouts lets slides that the user adds fit too.
         for layout in (self._file.slide_master, *self._file.slide_layouts):
-            for shape in (x for x in layout.placeholders if x._element.spPr.xfrm is not None):
+            for shape in (x for x in layout.placeholders if x.element.spPr.xfrm is not None):
                 shape.left, shape.width = shape.left * 4 // 3, shape.width * 4 // 3
 
     def cover(self, title: str, lines: Sequence[str]) -> None:
         slide = self._file.slides.add_slide(self._file.slide_layouts[0])
         slide.background.fill.solid()
         slide.background.fill.fore_color.rgb = _rgb(_NAVY)
-        _write(
-            _placed(slide.shapes.title, Box(1, 2.2, 11.3, 1.2)), [title], 44, "#FFFFFF", bold=True
-        )
-        _write(
-            _placed(slide.placeholders[1], Box(1, 3.5, 11.3, 2.4)), lines, 20, "#D9DEE4", space=12
-        )
+        heading = _placed(slide.shapes.title, Box(1, 2.2, 11.3, 1.2))
+        _write(heading, [title], 44, "#FFFFFF", bold=True)
+        below = _placed(slide.placeholders[1], Box(1, 3.5, 11.3, 2.4))
+        _write(below, lines, 20, "#D9DEE4", space=12)
 
     def add(self, title: str, reading: str, parts: Sequence[Part]) -> None:
-        slide, width = (
-            self._file.slides.add_slide(self._file.slide_layouts[5]),
-            _WIDTH - 2 * _MARGIN,
-        )
-        _write(
-            _placed(slide.shapes.title, Box(_MARGIN, 0.35, width, 0.7)),
-            [title],
-            28,
-            _NAVY,
-            bold=True,
-        )
-        _write(
-            _text_box(slide, Box(_MARGIN, 1.02, width, 0.5)),
-            [reading],
-            14 if len(reading) < 135 else 12,
-            MUTED,
-        )
+        slide = self._file.slides.add_slide(self._file.slide_layouts[5])
+        width, small = _WIDTH - 2 * _MARGIN, 14 if len(reading) < 135 else 12
+        heading = _placed(slide.shapes.title, Box(_MARGIN, 0.35, width, 0.7))
+        _write(heading, [title], 28, _NAVY, bold=True)
+        _write(_text_box(slide, Box(_MARGIN, 1.02, width, 0.5)), [reading], small, MUTED)
         footer = f"{self._footer}   |   {len(self._file.slides)}"
         _write(_text_box(slide, Box(_MARGIN, 7.05, width, 0.3)), [footer], 9, MUTED)
         each = (width - _GAP * (len(parts) - 1)) / len(parts)
@@ -84,13 +70,8 @@ class Deck:
         for i, part in enumerate(parts):
             box = Box(_MARGIN + i * (each + _GAP), _TOP, each, _BOTTOM - _TOP)
             if not isinstance(part, list) and part.title:
-                _write(
-                    _text_box(slide, replace(box, height=0.35)),
-                    [shorten(part.title, 60)],
-                    14,
-                    INK,
-                    bold=True,
-                )
+                caption = _text_box(slide, replace(box, height=0.35))
+                _write(caption, [shorten(part.title, 60)], 14, INK, bold=True)
                 box = replace(box, top=box.top + 0.4, height=box.height - 0.4)
             if isinstance(part, Chart):
                 _picture(slide, part, box)
@@ -133,10 +114,8 @@ def _write(
     frame.word_wrap = True
     for i, line in enumerate(lines):
         paragraph = frame.add_paragraph() if i else frame.paragraphs[0]
-        paragraph.alignment, paragraph.space_after = (
-            PP_ALIGN.RIGHT if right else PP_ALIGN.LEFT,
-            Pt(space),
-        )
+        paragraph.alignment = PP_ALIGN.RIGHT if right else PP_ALIGN.LEFT
+        paragraph.space_after = Pt(space)
         run = paragraph.add_run()
         run.text = printable(line) or " "  # an empty cell would keep the template's taller font
         run.font.name = "Arial"
@@ -163,20 +142,11 @@ def _table(slide: Any, table: Table, box: Box, tallest: int) -> None:
         for size, heading in zip(longest, table.headings, strict=True)
     ]
     # A character is about half as wide as the font is high.
-    size = math.floor(
-        max(
-            9,
-            min(
-                15,
-                box.width * 72 / (0.52 * sum(needs)),
-                box.height * 72 / (1.7 * lines),
-            ),
-        )
-    )
+    largest = min(15, box.width * 72 / (0.52 * sum(needs)), box.height * 72 / (1.7 * lines))
+    size = math.floor(max(9, largest))
     height = min(size * 2.2 / 72, box.height / lines)
-    grid = slide.shapes.add_table(
-        len(rows) + 1, len(needs), *replace(box, height=height * (len(rows) + 1)).emu()
-    ).table
+    place = replace(box, height=height * (len(rows) + 1)).emu()
+    grid = slide.shapes.add_table(len(rows) + 1, len(needs), *place).table
     for column, need in enumerate(needs):
         width = box.width * need / sum(needs)
         grid.columns[column].width = Inches(width)
@@ -184,11 +154,8 @@ def _table(slide: Any, table: Table, box: Box, tallest: int) -> None:
         _cell(grid.cell(0, column), table.headings[column], size, kind, _NAVY)
         for number, row in enumerate(rows, 1):
             fill = _TINTS.get(row[column]) if kind == LIGHT else None
-            text = (
-                row[column].capitalize()
-                if kind == LIGHT
-                else shorten(row[column], fits * (1 + (len(rows) < 9)))
-            )
+            room = fits if len(rows) > 8 else 2 * fits
+            text = row[column].capitalize() if kind == LIGHT else shorten(row[column], room)
             if table.grouped:
                 fill = "#FFFFFF" if row[-1] else _GROUP
             fill = fill or ("#FFFFFF" if number % 2 else _WASH)
@@ -200,12 +167,5 @@ def _cell(cell: Any, text: str, size: float, kind: str, fill: str) -> None:
     cell.fill.fore_color.rgb, cell.vertical_anchor = _rgb(fill), MSO_ANCHOR.MIDDLE
     cell.margin_top = cell.margin_bottom = Inches(0.02)
     cell.margin_left = cell.margin_right = Inches(0.07)
-    is_heading = fill == _NAVY
-    _write(
-        cell.text_frame,
-        [text],
-        size,
-        "#FFFFFF" if is_heading else INK,
-        bold=fill in (_NAVY, _GROUP),
-        right=kind == "number",
-    )
+    colour, bold = "#FFFFFF" if fill == _NAVY else INK, fill in (_NAVY, _GROUP)
+    _write(cell.text_frame, [text], size, colour, bold=bold, right=kind == "number")

@@ -9,15 +9,18 @@ import pandas as pd
 
 from scorewright._version import __version__
 from scorewright.card import display
+from scorewright.card.counts import development_bins
 from scorewright.card.data import Characteristic
 from scorewright.card.record import Decision
 from scorewright.errors import plural, shorten
 from scorewright.report import plots
 from scorewright.report.document import TEXT, Beside, Block, Chart, Listing, Section, Table
 from scorewright.report.subject import Subject
-from scorewright.validation.card_counts import counted_bins, development_bins
+from scorewright.review.bins import counted_bins
+from scorewright.tables.cells import spelling
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "statsmodels")
+_DROPPED = {"name": ("Dropped", TEXT), "why": ("Why", TEXT)}
 
 
 def data(subject: Subject) -> Section:
@@ -35,7 +38,8 @@ def data(subject: Subject) -> Section:
     reading = (
         "Each rule acts on the rows that the rules above it left; the last line is the sample."
     )
-    return Section("data", "Data and exclusions", reading, [Table.of(lines, columns)])
+    table = Table.of(lines, columns)
+    return Section("data", "Data and exclusions", reading, [table], None if lines[1:] else [])
 
 
 def design(subject: Subject) -> Section:
@@ -79,12 +83,7 @@ def treatment(subject: Subject) -> Section:
                 "rate": variable.bins[rule.missing_bin].bads / count,
             }
         if rule.special:
-            codes = (
-                x.removeprefix("Special ")
-                for x, kind in zip(rule.labels(), rule.kinds(), strict=True)
-                if kind == "special"
-            )
-            rows.setdefault(variable.name, {})["special"] = ", ".join(codes)
+            rows.setdefault(variable.name, {})["special"] = ", ".join(map(spelling, rule.special))
     lines = [
         {"name": n, "missing": missing.get(n), "outliers": outliers.get(n), **row}
         for n, row in rows.items()
@@ -108,13 +107,8 @@ def variables(subject: Subject) -> Section:
     figures = {} if statistics is None else statistics.to_dict("index")
     fates = dict.fromkeys(card.variables, "") | card.development.dropped
     rows = [
-        {
-            "name": name,
-            "fate": "Dropped" if why else "In the card",
-            "why": why,
-            **figures.get(name, {}),
-        }
-        for name, why in fates.items()
+        {"name": n, "fate": "Dropped" if why else "In the card", "why": why, **figures.get(n, {})}
+        for n, why in fates.items()
     ]
     rows.sort(key=lambda row: (bool(row["why"]), -row.get("iv", -1)))
     columns = {
@@ -125,15 +119,16 @@ def variables(subject: Subject) -> Section:
         "fate": ("Fate", TEXT),
         "why": ("Why", TEXT),
     }
-    blocks: list[Block] = [Table.of(rows, columns)]
+    charts = []
     if statistics is not None and len(statistics):
         draw = partial(plots.strength, statistics, selected=card.variables)
-        blocks.insert(
-            0, Chart("Strength of the candidates", draw, 0.9 + 0.22 * min(len(statistics), 25), 6.2)
-        )
-    blocks += [f"{d.name} is derived as {d.expression}." for d in card.derived]
+        height = 0.9 + 0.22 * min(len(statistics), 25)
+        charts = [Chart("Strength of the candidates", draw, height, 6.2)]
+    derived = [f"{d.name} is derived as {d.expression}." for d in card.derived]
+    blocks: list[Block] = [*charts, Table.of(rows, columns), *derived]
+    dropped = Table.of([row for row in rows if row["why"]], _DROPPED)
     reading = "An information value (IV) under 0.02 is no use, 0.1 is medium and 0.3 is strong."
-    return Section("variables", "Candidate variables", reading, blocks)
+    return Section("variables", "Candidate variables", reading, blocks, [*charts, dropped])
 
 
 def bins(subject: Subject) -> Section:
@@ -141,12 +136,13 @@ def bins(subject: Subject) -> Section:
     tables = {name: review.bins() for name, review in subject.labelled.items()}
     if len(subject.later) == len(tables):
         developed = development_bins(card, booked=bool(subject.ranked))
-        tables = {"Development": counted_bins(card, developed, outcomes=True)} | tables
+        tables = {"DevelopmentRecord": counted_bins(card, developed, outcomes=True)} | tables
     edits, blocks = _by_variable(subject.decisions("edited", steps=["binning"])), []
+    basis = " with the rejects" if card.development.accepts else ""
     for variable in card.characteristics:
         chart = Chart("", partial(plots.bins, tables, variable.name), 2.9)
         note = f"; {edits[variable.name]}" if variable.name in edits else ""
-        title = f"{display.printable(variable.name)} (IV {variable.iv:.3f}{note})"
+        title = f"{display.printable(variable.name)} (IV {variable.iv:.3f}{basis}{note})"
         blocks.append(Beside([chart, _bin_table(variable, tables)], title))
     reading = (
         "Bars are each bin's share of rows and points its bad rate; samples should "
@@ -181,19 +177,13 @@ def correlations(subject: Subject) -> Section:
         chosen = [name for name in subject.card.variables if name in matrix]
         names = [*chosen, *(name for name in matrix if name not in chosen)][:30]
         draw = partial(plots.correlation, matrix.loc[names, names])
-        blocks = [
-            Chart(
-                "Correlation of WoE, the card's variables first",
-                draw,
-                min(1.7 + 0.27 * len(names), 7),
-                7,
-            )
-        ]
+        height = min(1.7 + 0.27 * len(names), 7)
+        blocks = [Chart("Correlation of WoE, the card's variables first", draw, height, 7)]
     dropped = [
         {"name": d.variable, "why": d.reason}
         for d in subject.decisions("dropped", steps=["correlation"])
     ]
-    table = Table.of(dropped, {"name": ("Dropped", TEXT), "why": ("Why", TEXT)})
+    table = Table.of(dropped, _DROPPED)
     reading = (
         "Two variables with a correlation near 1 say the same thing, so only the stronger stays."
     )
@@ -238,7 +228,7 @@ def points(subject: Subject) -> Section:
     table = Table(
         display.HEADINGS, list(display.lines(subject.card)), [TEXT, TEXT, *["number"] * 4]
     )
-    scale = display.title(subject.card).removeprefix("Scorecard: ")
+    scale = subject.card.scale.in_words()
     reading = (
         f"An applicant's score is the sum of one line per variable; more is safer, with {scale}."
     )
@@ -269,11 +259,7 @@ def _inference_tables(found: dict[str, Any]) -> list[Block]:
     bands = {"min_score": ("From score", "g")} | {k: (k.capitalize(), ",.0f") for k in kinds[:2]}
     bands |= {f"{k}_bad_rate": (f"{k.capitalize()} bad rate", ".1%") for k in kinds}
     rates = pd.DataFrame(found["bands"]).set_index("min_score").rename_axis("Accepts-only score")
-    rates = (
-        rates[[f"{k}_bad_rate" for k in kinds]]
-        .set_axis(list(map(str.capitalize, kinds)), axis=1)
-        .astype(float)
-    )
+    rates = pd.DataFrame({k.capitalize(): rates[f"{k}_bad_rate"] for k in kinds}, dtype=float)
     swaps = {
         "set": ("Applicants", TEXT),
         "count": ("Count", ",.0f"),
@@ -287,13 +273,9 @@ def _inference_tables(found: dict[str, Any]) -> list[Block]:
         "rejects_mean_pd": ("Rejects' mean PD", ".1%"),
         "swapped_in": ("Swapped in", ".1%"),
     }
+    chart = Chart("Bad rates by band", partial(plots.trend, rates))
     return [
-        Beside(
-            [
-                Chart("Bad rates by band", partial(plots.trend, rates)),
-                Table.of(found["bands"], bands),
-            ]
-        ),
+        Beside([chart, Table.of(found["bands"], bands)]),
         Table.of(found["swap_sets"], swaps, "Against the accepts-only card"),
         Table.of(found.get("comparison", []), methods, "How much is assumption"),
     ]
@@ -311,4 +293,4 @@ def provenance(subject: Subject) -> Section:
     table = Table(["Item", "Value"], list(facts.items()), [TEXT, TEXT])
     config = [Listing("Config", subject.config)] if subject.config else []
     reading = "The same data, config and seed give the same card, and the same fingerprint."
-    return Section("record", "Config and versions", reading, [table, *config])
+    return Section("record", "Config and versions", reading, [table, *config], slide=[])

@@ -36,12 +36,8 @@ class Table:
         kept = [i for i in range(len(columns)) if any(row[i] for row in cells)]
         headings, forms = zip(*columns.values(), strict=True)
         kinds = [form if form in (TEXT, LIGHT) else "number" for form in forms]
-        return cls(
-            [headings[i] for i in kept],
-            [[row[i] for i in kept] for row in cells],
-            [kinds[i] for i in kept],
-            title,
-        )
+        shown = [[row[i] for i in kept] for row in cells]
+        return cls([headings[i] for i in kept], shown, [kinds[i] for i in kept], title)
 
 
 def _cell(value: Any, form: str) -> str:
@@ -72,12 +68,8 @@ class Chart:
             figure.set_layout_engine("none")
             self.draw(ax=figure.subplots())
             ConstrainedLayoutEngine(w_pad=0.07).execute(figure)
-            figure.savefig(
-                stream,
-                format=kind,
-                dpi="figure",
-                metadata={"Date": None} if kind == "svg" else None,
-            )
+            undated = {"Date": None} if kind == "svg" else None
+            figure.savefig(stream, format=kind, dpi="figure", metadata=undated)
         return stream.getvalue()
 
 
@@ -104,6 +96,7 @@ class Section:
     title: str
     reading: str  # one sentence on how to read it
     blocks: Sequence[Block]
+    slide: Sequence[Table | Chart] | None = None  # if it is not simply picked from the blocks
 
     def __post_init__(self) -> None:
         filled = [

@@ -70,11 +70,7 @@ class Working:
             (f"={format_number(x)}", code)
             for code, x in enumerate(rule.special, rule.n_ordinary + 1)
         ]
-        tests += [
-            (sign + format_number(x), missing)
-            for sign, x in zip("<>", rule.valid, strict=True)
-            if x is not None
-        ]
+        tests += [(sign + format_number(x), missing) for sign, x in rule.limits()]
         for test, code in reversed([('=""', missing), *tests]):
             formula = self.step(f"IF({value}{test},{code},{formula})")
         return formula
@@ -106,28 +102,20 @@ class Working:
         if node.operation == "column":
             cell = self.cells[str(node.value)]
             if node.kind == "text":
-                return self.step(
-                    f'IF({self._no_text.format(f"LOWER(TRIM({cell}))")}>0,"",{cell}&"")'
-                )
-            return (
-                self._number(cell)
-                if node.kind == "number"
-                else self.step(f'IF({cell}="","",INT({cell}))')
-            )
-        return self.step(
-            self._formula(node, [self.expression(operand) for operand in node.operands])
-        )
+                missing = self._no_text.format(f"LOWER(TRIM({cell}))")
+                return self.step(f'IF({missing}>0,"",{cell}&"")')
+            if node.kind == "number":
+                return self._number(cell)
+            return self.step(f'IF({cell}="","",INT({cell}))')
+        return self.step(self._formula(node, list(map(self.expression, node.operands))))
 
     def _formula(self, node: Node, cells: list[str]) -> str:
         operation = node.operation
         if operation == "is null":
             return f'IF({cells[0]}="",1,0)'
         if operation in ("case", "coalesce"):
-            pairs = (
-                zip(cells[:-1:2], cells[1::2], strict=True)
-                if operation == "case"
-                else [(x, x) for x in cells[:-1]]
-            )
+            stride = 2 if operation == "case" else 1  # COALESCE tests the value itself
+            pairs = zip(cells[:-1:stride], cells[stride - 1 : -1 : stride], strict=True)
             result, holds = cells[-1], "=1" if operation == "case" else '<>""'
             for test, value in reversed(list(pairs)):
                 result = self.step(f"IF({test}{holds},{value},{result})")

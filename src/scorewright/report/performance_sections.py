@@ -1,15 +1,17 @@
 """The sections on how well the card works."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from scorewright.card.counts import development_scores
 from scorewright.report import plots
 from scorewright.report.document import LIGHT, TEXT, Beside, Block, Chart, Section, Table
 from scorewright.report.subject import Subject
+from scorewright.review.review import figures_of
 from scorewright.strategy import cutoff_table
-from scorewright.validation.card_counts import development_scores
 
 _RANKING = {
     "gini": "Gini", "auc": "AUC", "ks": "KS", "divergence": "Divergence", "iv": "Information value",
@@ -26,30 +28,22 @@ _CALIBRATION = {
 
 
 def discrimination(subject: Subject) -> Section:
-    powers, blocks = (
-        {name: review.discrimination for name, review in subject.ranked.items()},
-        list[Block](),
-    )
+    measures = {name: review.discrimination for name, review in subject.ranked.items()}
+    blocks: list[Block] = []
     if (main := subject.main) is not None:
-        rows = [{"sample": name, **power.summary().to_dict()} for name, power in powers.items()]
+        rows = [
+            {"sample": name, **measured.summary().to_dict()} for name, measured in measures.items()
+        ]
         columns = {"sample": ("Sample", TEXT)} | {
             key: (name, ".3f") for key, name in _RANKING.items()
         }
-        blocks = [
-            Beside(
-                [
-                    Chart(f"Scores ({main.lower()})", partial(plots.scores, powers[main])),
-                    Chart("ROC curve", partial(plots.roc, powers)),
-                ]
-            ),
-            Beside(
-                [
-                    Chart("CAP curve", partial(plots.cap, powers)),
-                    Chart(f"KS ({main.lower()})", partial(plots.ks, powers[main])),
-                ]
-            ),
-            Table.of(rows, columns),
+        charts = [
+            Chart(f"Scores ({main.lower()})", partial(plots.scores, measures[main])),
+            Chart("ROC curve", partial(plots.roc, measures)),
+            Chart("CAP curve", partial(plots.cap, measures)),
+            Chart(f"KS ({main.lower()})", partial(plots.ks, measures[main])),
         ]
+        blocks = [Beside(charts[:2]), Beside(charts[2:]), Table.of(rows, columns)]
     if folds := subject.extras.get("cross_validation"):
         blocks.append(
             f"Over {len(folds['folds'])} folds, each developed anew, the Gini is "
@@ -69,9 +63,8 @@ def discrimination(subject: Subject) -> Section:
 
 
 def calibration(subject: Subject) -> Section:
-    tables = {
-        name: review.calibration() for name, review in subject.labelled.items() if review._outcomes
-    }
+    known = {name: x for name, x in subject.labelled.items() if figures_of(x).has_outcomes}
+    tables = {name: review.calibration() for name, review in known.items()}
     blocks: list[Block] = []
     if tables:
         main, graded = subject.main or next(iter(tables)), bool(subject.card.grades)
@@ -106,8 +99,14 @@ def calibration(subject: Subject) -> Section:
     return Section("calibration", "Calibration and grades", reading, blocks)
 
 
+def _beside(title: str, chart: Chart, table: Table) -> list[Chart | Table]:
+    """For a slide. The table's blank title keeps it level with the chart."""
+    return [replace(chart, title=title), replace(table, title=" ")]
+
+
 def stability(subject: Subject) -> Section:
     blocks: list[Block] = []
+    slide = None
     columns = {
         "variable": ("Variable", TEXT),
         "psi": ("PSI", ".3f"),
@@ -124,24 +123,20 @@ def stability(subject: Subject) -> Section:
     for name, review in subject.later.items():
         if len(table := review.stability()):
             chart = Chart("", partial(plots.stability, table), 1.1 + 0.27 * min(len(table), 25))
-            title = (
-                f"{name} against development (PSI of the score "
-                f"{subject.summaries[name]['psi']:.3f})"
-            )
-            blocks.append(Beside([chart, Table.of(table.to_dict("records"), columns)], title))
+            title, psi = f"{name} against development", subject.summaries[name]["psi"]
+            figures = Table.of(table.to_dict("records"), columns)
+            blocks.append(Beside([chart, figures], f"{title} (PSI of the score {psi:.3f})"))
+            slide = _beside(title, chart, figures)
         if len(periods := review.periods()):
             blocks += _periods(periods)
         if review.coefficients is not None:
-            blocks.append(
-                Table.of(
-                    review.coefficients.to_dict("records"), refit, f"{name}: coefficients refitted"
-                )
-            )
+            rows = review.coefficients.to_dict("records")
+            blocks.append(Table.of(rows, refit, f"{name}: coefficients refitted"))
     reading = (
         "The population stability index (PSI) is 0 for an unchanged mix of rows, and "
         "grows as the mix moves."
     )
-    return Section("stability", "Stability", reading, blocks)
+    return Section("stability", "Stability", reading, blocks, slide)
 
 
 def _periods(periods: pd.DataFrame) -> list[Block]:
@@ -156,11 +151,8 @@ def _periods(periods: pd.DataFrame) -> list[Block]:
         "its_psi": ("Its PSI", ".3f"),
         "light": ("Drift", LIGHT),
     }
-    named = (
-        periods.set_index("period")
-        .rename_axis("")
-        .rename(columns={k: v[0] for k, v in columns.items()})
-    )
+    headings = {key: heading for key, (heading, _) in columns.items()}
+    named = periods.set_index("period").rename_axis("").rename(columns=headings)
     charts = [
         Chart("Risk", partial(plots.trend, named.filter(["Mean PD", "Bad rate"]))),
         Chart("Drift", partial(plots.trend, named.filter(["PSI of the score"]), percent=False)),
@@ -170,8 +162,10 @@ def _periods(periods: pd.DataFrame) -> list[Block]:
 
 def strategy(subject: Subject) -> Section:
     blocks: list[Block] = []
+    slide = None
     if (main := subject.main) is not None:
-        card, scores, basis = subject.card, subject.ranked[main]._counts.scores, f"{main} sample"
+        card, basis = subject.card, f"{main} sample"
+        scores = figures_of(subject.ranked[main]).counts.scores
         if subject.developed and card.development.accepts:
             scores, basis = development_scores(card), "All applicants, with inferred outcomes"
         chosen = None if card.cutoffs is None else card.cutoffs.accept
@@ -187,18 +181,14 @@ def strategy(subject: Subject) -> Section:
             "marginal_odds": ("Marginal odds", ".1f"),
         }
         rows = table.replace(np.inf, np.nan).to_dict("records")
-        blocks = [
-            Beside(
-                [
-                    Chart("", partial(plots.cutoffs, curve, chosen=chosen), 3.4),
-                    Table.of(rows, columns),
-                ],
-                basis,
-            )
-        ]
+        parts = (
+            Chart("", partial(plots.cutoffs, curve, chosen=chosen), 3.4),
+            Table.of(rows, columns),
+        )
+        blocks, slide = [Beside(parts, basis)], [] if chosen is None else _beside(basis, *parts)
         blocks += [
             f"The card's decision: {d.reason}."
             for d in subject.decisions("edited", steps=["cut-offs"])[-1:]
         ]
     reading = "A lower cut-off approves more, and adds goods and bads at the marginal odds."
-    return Section("strategy", "Cut-off strategy", reading, blocks)
+    return Section("strategy", "Cut-off strategy", reading, blocks, slide)

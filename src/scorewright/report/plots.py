@@ -13,23 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 
 from scorewright.errors import InputError, did_you_mean
-from scorewright.report.style import (
-    BLUE,
-    FAINT,
-    INK,
-    LIGHTS,
-    MUTED,
-    ORANGE,
-    RED,
-    SERIES,
-    as_percent,
-    as_text,
-    legend,
-    prepared,
-    series,
-    short,
-    wrapped,
-)
+from scorewright.report import style
 from scorewright.validation import Discrimination
 
 __all__ = [
@@ -69,30 +53,25 @@ def bins(
         raise InputError(f"The table has no variable {variable!r}. {did_you_mean(variable, known)}")
     filled = np.any([table["count"].to_numpy() > 0 for table in own], axis=0)
     own, x = [table[filled] for table in own], np.arange(filled.sum())
-    ax = prepared(ax, short(variable, 60), "Share of rows (bars)", percent="y", grid="")
-    width, handles = 0.76 / len(own), []
+    ax = style.prepared(ax, style.short(variable, 60), "Share of rows (bars)", percent="y", grid="")
+    width = 0.76 / len(own)
     for i, table in enumerate(own):
         shares = table["count"] / table["count"].sum()
-        handles.append(
-            ax.bar(x - 0.38 + (i + 0.5) * width, shares, width, color=SERIES[i % 6], alpha=0.3)
-        )
+        ax.bar(x - 0.38 + (i + 0.5) * width, shares, width, color=style.SERIES[i % 6], alpha=0.3)
     if measured := [(i, table) for i, table in enumerate(own) if measure in table]:
-        right = prepared(
-            ax.twinx(),
-            y="Bad rate" if measure == "bad_rate" else "WoE",
-            percent="y" * (measure == "bad_rate"),
-        )
+        label, percent = ("Bad rate", "y") if measure == "bad_rate" else ("WoE", "")
+        right = style.prepared(ax.twinx(), y=label, percent=percent)
         # Missing values and special codes are not on the scale, so no line runs to them.
-        joined = own[0]["bin"].str.startswith("[").to_numpy()
+        joined = own[0].reindex(columns=["kind"])["kind"].eq("interval").to_numpy()
         for i, table in measured:
             # One bad among two rows would set the scale for all the rest.
             values = table[measure].where(table["count"] >= min(10, 0.01 * table["count"].sum()))
-            right.plot(x, values.where(joined), **series(i))
-            right.plot(x, values, "os^D"[i % 4], color=SERIES[i % 6], markersize=5)
+            right.plot(x, values.where(joined), **style.series(i))
+            right.plot(x, values, "os^D"[i % 4], color=style.SERIES[i % 6], markersize=5)
         right.set_ylim(bottom=0 if measure == "bad_rate" else None)
     _label_bins(ax, own[0]["bin"].tolist())
     if len(own) > 1:
-        legend(ax, [Patch(color=SERIES[i % 6]) for i in range(len(own))], named)
+        style.legend(ax, [Patch(color=style.SERIES[i % 6]) for i in range(len(own))], named)
     return ax
 
 
@@ -101,23 +80,27 @@ def _label_bins(ax: Axes, labels: list[str]) -> None:
     room = int(12.5 * inches / len(labels))  # in characters
     x = np.arange(len(labels))
     if max(len(word) for label in labels for word in label.split()) <= room and room > 4:
-        ax.set_xticks(x, [wrapped(label, room) for label in labels], **as_text(8))
+        ax.set_xticks(x, [style.wrapped(label, room) for label in labels], **style.as_text(8))
     else:
-        slanted = [short(label, 22) for label in labels]
-        ax.set_xticks(x, slanted, rotation=30, ha="right", rotation_mode="anchor", **as_text(8))
+        slanted = [style.short(label, 22) for label in labels]
+        ax.set_xticks(
+            x, slanted, rotation=30, ha="right", rotation_mode="anchor", **style.as_text(8)
+        )
 
 
 def _curves(
     powers: Discrimination | Mapping[str, Discrimination], x: str, label: str, ax: Axes | None
 ) -> Axes:
     named = _named(powers)
-    ax = prepared(ax, label, "Share of bads refused", percent="xy", grid="xy")
-    ax.plot([0, 1], [0, 1], color=MUTED, linewidth=0.8)
+    ax = style.prepared(ax, label, "Share of bads refused", percent="xy", grid="xy")
+    ax.plot([0, 1], [0, 1], color=style.MUTED, linewidth=0.8)
     curves = (_thinned(power.curve()) for power in named.values())
     handles = [
-        ax.plot(curve[x], curve["hit_rate"], **series(i))[0] for i, curve in enumerate(curves)
+        ax.plot(curve[x], curve["hit_rate"], **style.series(i))[0] for i, curve in enumerate(curves)
     ]
-    legend(ax, handles, (f"{name} Gini {power.gini:.3f}".strip() for name, power in named.items()))
+    style.legend(
+        ax, handles, (f"{name} Gini {power.gini:.3f}".strip() for name, power in named.items())
+    )
     ax.set(xlim=(0, 1), ylim=(0, 1.01))
     return ax
 
@@ -138,26 +121,22 @@ def cap(powers: Discrimination | Mapping[str, Discrimination], *, ax: Axes | Non
 
 def ks(power: Discrimination, *, ax: Axes | None = None) -> Axes:
     """The cumulative scores of bads and of goods, and the widest gap between them."""
-    ax, curve = (
-        prepared(ax, "Score", "Share at this score or riskier", percent="y"),
-        power.curve().iloc[1:],
-    )
-    widest, shown = (
-        curve.iloc[int((curve["hit_rate"] - curve["false_alarm_rate"]).abs().argmax())],
-        _thinned(curve),
-    )
+    ax = style.prepared(ax, "Score", "Share at this score or riskier", percent="y")
+    curve = power.curve().iloc[1:]
+    widest = curve.iloc[int((curve["hit_rate"] - curve["false_alarm_rate"]).abs().argmax())]
+    shown = _thinned(curve)
     handles = [
-        ax.plot(shown["score"], shown["false_alarm_rate"], **series(0))[0],
-        ax.plot(shown["score"], shown["hit_rate"], **series(1, RED))[0],
-        ax.vlines(widest["score"], widest["false_alarm_rate"], widest["hit_rate"], color=INK),
+        ax.plot(shown["score"], shown["false_alarm_rate"], **style.series(0))[0],
+        ax.plot(shown["score"], shown["hit_rate"], **style.series(1, style.RED))[0],
+        ax.vlines(widest["score"], widest["false_alarm_rate"], widest["hit_rate"], color=style.INK),
     ]
-    legend(ax, handles, ["Goods", "Bads", f"KS {power.ks:.3f}"])
+    style.legend(ax, handles, ["Goods", "Bads", f"KS {power.ks:.3f}"])
     return ax
 
 
 def scores(power: Discrimination, *, ax: Axes | None = None) -> Axes:
     """The distributions of the scores of goods and of bads."""
-    ax, curve = prepared(ax, "Score", "Share of the group", percent="y"), power.curve()
+    ax, curve = style.prepared(ax, "Score", "Share of the group", percent="y"), power.curve()
     score = curve["score"].to_numpy()[1:]
     edges = np.histogram_bin_edges(score, 30)
     if (score == score.round()).all():
@@ -165,19 +144,14 @@ def scores(power: Discrimination, *, ax: Axes | None = None) -> Axes:
         step = np.ceil((np.ptp(score) + 1) / 30)
         edges = np.arange(score.min(), score.max() + step + 1, step) - 0.5
     handles = []
-    for name, colour in (("false_alarm_rate", BLUE), ("hit_rate", RED)):
+    for name, colour, dash in (
+        ("false_alarm_rate", style.BLUE, "-"),
+        ("hit_rate", style.RED, "--"),
+    ):
         shares = np.histogram(score, edges, weights=np.diff(curve[name]))[0]
         ax.stairs(shares, edges, fill=True, color=colour, alpha=0.18)
-        handles.append(
-            ax.stairs(
-                shares,
-                edges,
-                color=colour,
-                linewidth=1.5,
-                linestyle="-" if colour == BLUE else "--",
-            )
-        )
-    legend(ax, handles, ["Goods", "Bads"])
+        handles.append(ax.stairs(shares, edges, color=colour, linewidth=1.5, linestyle=dash))
+    style.legend(ax, handles, ["Goods", "Bads"])
     return ax
 
 
@@ -186,51 +160,44 @@ def calibration(
 ) -> Axes:
     """Bad rate against PD per grade, from `Review.calibration()`."""
     named = _named(tables)
-    ax = prepared(ax, "PD", "Bad rate", percent="xy", grid="xy")
+    ax = style.prepared(ax, "PD", "Bad rate", percent="xy", grid="xy")
     top = 1.06 * max(table[["pd", "bad_rate"]].to_numpy().max() for table in named.values())
-    ax.plot([0, top], [0, top], color=MUTED, linewidth=0.8)
+    ax.plot([0, top], [0, top], color=style.MUTED, linewidth=0.8)
     handles = [
-        ax.plot(table["pd"], table["bad_rate"], marker="os^D"[i % 4], markersize=5, **series(i))[0]
-        for i, table in enumerate(named.values())
+        ax.plot(x["pd"], x["bad_rate"], marker="os^D"[i % 4], markersize=5, **style.series(i))[0]
+        for i, x in enumerate(named.values())
     ]
     if len(named) > 1:
-        legend(ax, handles, named)
+        style.legend(ax, handles, named)
     ax.set(xlim=(0, top), ylim=(0, top))
     return ax
 
 
 def correlation(matrix: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """A correlation matrix, such as `pipeline.correlation_.correlation_`."""
-    ax, size = prepared(ax, grid=""), len(matrix)
-    colours = LinearSegmentedColormap.from_list("correlation", [ORANGE, "white", BLUE])
+    ax, size = style.prepared(ax, grid=""), len(matrix)
+    colours = LinearSegmentedColormap.from_list("correlation", [style.ORANGE, "white", style.BLUE])
     values = np.where(np.tri(size, k=-1, dtype=bool), matrix, np.nan)[1:, :-1]
     ax.pcolormesh(values, cmap=colours, vmin=-1, vmax=1, edgecolors="white", linewidth=1)
     for row, column in np.argwhere(~np.isnan(values)) if size <= 16 else ():
-        colour = "white" if values[row, column] > 0.65 else INK
-        ax.text(
-            column + 0.5,
-            row + 0.5,
-            f"{values[row, column]:.2f}".replace("-0.00", "0.00"),
-            ha="center",
-            va="center",
-            **as_text(8, colour),
-        )
-    middles, names = np.arange(size - 1) + 0.5, [short(name, 24) for name in matrix.index]
+        colour = "white" if values[row, column] > 0.65 else style.INK
+        text = f"{values[row, column]:z.2f}"
+        ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", **style.as_text(8, colour))
+    middles, names = np.arange(size - 1) + 0.5, [style.short(name, 24) for name in matrix.index]
     ax.set_xticks(
-        middles, names[:-1], rotation=40, ha="right", rotation_mode="anchor", **as_text(8)
+        middles, names[:-1], rotation=40, ha="right", rotation_mode="anchor", **style.as_text(8)
     )
-    ax.set_yticks(middles, names[1:], **as_text(8))
+    ax.set_yticks(middles, names[1:], **style.as_text(8))
     ax.invert_yaxis()
     ax.spines[:].set_visible(False)
     return ax
 
 
 def _bars(ax: Axes | None, values: pd.Series, colours: list[str], label: str) -> Axes:
-    ax, y = prepared(ax, label, grid="x"), np.arange(len(values))
-    ax.bar_label(
-        ax.barh(y, values, 0.68, color=colours), fmt="%.3f", padding=3, **as_text(8, MUTED)
-    )
-    ax.set_yticks(y, list(map(short, values.index)), **as_text())
+    ax, y = style.prepared(ax, label, grid="x"), np.arange(len(values))
+    bars = ax.barh(y, values, 0.68, color=colours)
+    ax.bar_label(bars, fmt="%.3f", padding=3, **style.as_text(8, style.MUTED))
+    ax.set_yticks(y, list(map(style.short, values.index)), **style.as_text())
     ax.set_ylim(len(values) - 0.4, -0.6)
     ax.margins(x=0.14)
     return ax
@@ -241,42 +208,40 @@ def strength(
 ) -> Axes:
     """The highest information values, from `pipeline.screening_.statistics_`."""
     iv = statistics["iv"].nlargest(_MOST_BARS)
-    ax = _bars(
-        ax,
-        iv,
-        [BLUE if name in selected or not selected else FAINT for name in iv.index],
-        "Information value",
-    )
+    colours = [style.BLUE if n in selected or not selected else style.FAINT for n in iv.index]
+    ax = _bars(ax, iv, colours, "Information value")
     if selected:
-        legend(ax, [Patch(color=BLUE), Patch(color=FAINT)], ["In the card", "Dropped"])
+        style.legend(
+            ax, [Patch(color=style.BLUE), Patch(color=style.FAINT)], ["In the card", "Dropped"]
+        )
     return ax
 
 
 def stability(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Each variable's PSI in the colour of its light, from `Review.stability()`."""
     shown = table.head(_MOST_BARS).set_index("variable")
-    ax = _bars(
-        ax, shown["psi"], [LIGHTS[light] for light in shown["light"]], "PSI against development"
-    )
-    legend(ax, [Patch(color=colour) for colour in LIGHTS.values()], map(str.capitalize, LIGHTS))
+    colours = [style.LIGHTS[light] for light in shown["light"]]
+    ax = _bars(ax, shown["psi"], colours, "PSI against development")
+    patches = [Patch(color=colour) for colour in style.LIGHTS.values()]
+    style.legend(ax, patches, map(str.capitalize, style.LIGHTS))
     ax.set_xlim(0, max(0.25, 1.15 * shown["psi"].max()))
     return ax
 
 
 def cutoffs(table: pd.DataFrame, *, chosen: float | None = None, ax: Axes | None = None) -> Axes:
     """The approval rate and the bad rate of the approved, from `strategy.cutoff_table`."""
-    ax, table = prepared(ax, "Cut-off", "Approved", percent="y"), _thinned(table)
-    right = prepared(ax.twinx(), y="Bad rate of the approved", percent="y", grid="")
+    ax, table = style.prepared(ax, "Cut-off", "Approved", percent="y"), _thinned(table)
+    right = style.prepared(ax.twinx(), y="Bad rate of the approved", percent="y", grid="")
     steady = table[table["approval_rate"] >= 0.02]  # above that, a single bad is a spike
     handles = [
-        ax.plot(table["cutoff"], table["approval_rate"], **series(0))[0],
-        right.plot(steady["cutoff"], steady["bad_rate"], **series(1, RED))[0],
+        ax.plot(table["cutoff"], table["approval_rate"], **style.series(0))[0],
+        right.plot(steady["cutoff"], steady["bad_rate"], **style.series(1, style.RED))[0],
     ]
     labels = ["Approved", "Bad rate"]
     if chosen is not None:
-        handles.append(ax.axvline(chosen, color=INK, linewidth=1))
+        handles.append(ax.axvline(chosen, color=style.INK, linewidth=1))
         labels.append(f"Cut-off {chosen:g}")
-    legend(ax, handles, labels)
+    style.legend(ax, handles, labels)
     ax.set_ylim(0, 1.02)
     right.set_ylim(bottom=0)
     return ax
@@ -285,26 +250,20 @@ def cutoffs(table: pd.DataFrame, *, chosen: float | None = None, ax: Axes | None
 def trend(table: pd.DataFrame | pd.Series, *, percent: bool = True, ax: Axes | None = None) -> Axes:
     """A line for each column along the index: vintage curves, or figures by period."""
     table = pd.DataFrame(table)
-    ax = prepared(ax, short(table.index.name or "", 60))
+    ax = style.prepared(ax, style.short(table.index.name or "", 60))
     is_numeric = pd.api.types.is_numeric_dtype(table.index)
     x = table.index.to_numpy() if is_numeric else np.arange(len(table))
+    markers = "os^D" if len(x) <= 24 else [""] * 4
     handles = [
-        ax.plot(x, column, marker="os^D"[i % 4] if len(x) <= 24 else "", markersize=4, **series(i))[
-            0
-        ]
+        ax.plot(x, column, marker=markers[i % 4], markersize=4, **style.series(i))[0]
         for i, (_, column) in enumerate(table.items())
     ]
     if not is_numeric:
         every = -(-len(x) // 10)
-        ax.set_xticks(
-            x[::every],
-            [short(name, 16) for name in table.index[::every]],
-            rotation=30,
-            ha="right",
-            **as_text(8),
-        )
+        names = [style.short(name, 16) for name in table.index[::every]]
+        ax.set_xticks(x[::every], names, rotation=30, ha="right", **style.as_text(8))
     if percent:
-        ax.yaxis.set_major_formatter(as_percent)
+        ax.yaxis.set_major_formatter(style.as_percent)
     ax.set_ylim(bottom=min(0, table.min().min()))
-    legend(ax, handles, map(str, table.columns))
+    style.legend(ax, handles, map(str, table.columns))
     return ax

@@ -30,29 +30,17 @@ def _slides(section: Section) -> Iterator[list[Part]]:
     charts: list[Part] = [part for part in parts if isinstance(part, Chart)]
     tables = [part for part in parts if isinstance(part, Table)]
     groups = [block for block in section.blocks if isinstance(block, Beside)]
-    if section.key == "data" and len(tables[0].rows) == 1:
-        return  # nothing was excluded
-    if section.key == "design":
+    if section.slide is not None:
+        yield [part for part in section.slide if isinstance(part, Chart) or part.rows]
+    elif section.key == "design":
         yield [*filter(None, [[part for part in parts if isinstance(part, str)]]), *tables]
-    elif section.key == "variables":
-        dropped = [row for row in tables[0].rows if "Dropped" in row[1:]]
-        why = Table(["Dropped", "Why"], [(row[0], row[-1]) for row in dropped], ["text", "text"])
-        yield [*charts, *([why] if dropped else [])]
     elif section.key == "bins":
         yield [replace(group.parts[0], title=group.title) for group in groups[:2]]
     elif section.key == "points":
         yield from _points(tables[0])
     elif section.key == "discrimination":
         yield charts[:2]
-    elif section.key == "strategy" and not any(isinstance(part, str) for part in parts):
-        return  # no cut-off was chosen
-    elif section.key in ("stability", "strategy") and groups:
-        first, *others = groups[-1].parts
-        yield [
-            replace(first, title=groups[-1].title.split(" (")[0]),
-            *(replace(x, title=" ") for x in others),
-        ]
-    elif section.key != "record":
+    else:
         yield [*charts[:1], *tables[:1]]
 
 

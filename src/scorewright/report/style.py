@@ -32,13 +32,8 @@ def _fonts() -> list[str]:
 
 def as_text(size: float = 9, colour: str = INK) -> dict[str, Any]:
     """Options for users' words: a dollar sign is no mathematics, and other scripts find a font."""
-    return {
-        "parse_math": False,
-        "usetex": False,
-        "fontfamily": _fonts(),
-        "fontsize": size,
-        "color": colour,
-    }
+    font = {"fontfamily": _fonts(), "fontsize": size, "color": colour}
+    return {"parse_math": False, "usetex": False, **font}
 
 
 def as_percent(value: float, _: object) -> str:

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from scorewright.binning import Binner
+from scorewright.binning.binner import binned_variables
 from scorewright.card.data import Binned, CardData
 from scorewright.card.record import Decision
+from scorewright.pipeline import ScorecardPipeline
 from scorewright.review import Review
-from scorewright.selection import CorrelationFilter, Screening
+from scorewright.review.review import figures_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,7 @@ class Subject:
     reviews: Mapping[str, Review]
     title: str = "Scorecard development"
     source: str = ""  # the data's file name
+    simulated: bool = False
     developed: bool = True  # False if an existing card is being checked
     candidates: Sequence[Binned] = ()
     statistics: pd.DataFrame | None = None
@@ -39,19 +41,24 @@ class Subject:
     @property
     def ranked(self) -> dict[str, Review]:
         """The samples that have both goods and bads."""
-        return {name: review for name, review in self.labelled.items() if review._can_rank}
+        return {
+            name: review for name, review in self.labelled.items() if figures_of(review).can_rank
+        }
 
     @property
     def later(self) -> dict[str, Review]:
         """The samples that the card was not fitted on."""
-        return {
-            name: review for name, review in self.labelled.items() if not review._known.development
-        }
+        return {n: x for n, x in self.labelled.items() if not figures_of(x).development}
 
     @property
     def main(self) -> str | None:
         """The sample to quote: the first with outcomes that the card has not seen."""
         return next((name for name in [*self.later, *self.ranked] if name in self.ranked), None)
+
+    def prose(self, sample: str) -> str:
+        """A labelled sample as it stands before the word "sample"."""
+        name = dict(zip(self.labelled, self.reviews, strict=True))[sample]
+        return {"train": "training", "out_of_time": "out-of-time"}.get(name, sample.lower())
 
     def decisions(self, *actions: str, steps: Sequence[str] | None = None) -> list[Decision]:
         found = (d for d in self.card.development.decisions if d.action in actions)
@@ -63,17 +70,10 @@ def label(sample: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def prose(label: str) -> str:
-    """A sample's label as it stands before the word "sample"."""
-    return {"Train": "training", "Out of time": "out-of-time"}.get(label, label.lower())
-
-
-def of_steps(
-    binning: Binner, screening: Screening, correlation: CorrelationFilter
-) -> dict[str, Any]:
+def of_pipeline(pipeline: ScorecardPipeline) -> dict[str, Any]:
     """What fitted steps know that the card does not, as fields of a `Subject`."""
     return {
-        "candidates": binning._binned,
-        "statistics": screening.statistics_,
-        "correlation": correlation.correlation_,
+        "candidates": binned_variables(pipeline.binning_),
+        "statistics": pipeline.screening_.statistics_,
+        "correlation": pipeline.correlation_.correlation_,
     }

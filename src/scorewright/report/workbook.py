@@ -1,6 +1,7 @@
 """The card as an Excel workbook: its table, its bins, and a calculator for one applicant."""
 
 import io
+import itertools
 import math
 from typing import Any
 
@@ -31,9 +32,10 @@ _FORMATS: dict[str, dict[str, Any]] = {
 }
 _TABLE = {
     "variable": ("Variable", None), "bin": ("Bin", None), "points": ("Points", "bold"),
-    "count": ("Count", "count"), "goods": ("Goods", "count"), "bads": ("Bads", "count"),
+    "count": ("Count", "count"), "share": ("Share", "rate"),
+    "goods": ("Goods", "count"), "bads": ("Bads", "count"),
     "bad_rate": ("Bad rate", "rate"), "woe": ("WoE", "figure"), "iv": ("IV", "figure"),
-    "coefficient": ("Coefficient", "figure"),
+    "coefficient": ("Coefficient", "figure"), "adjustment": ("Adjustment", "figure"),
 }  # fmt: skip
 
 
@@ -80,7 +82,7 @@ class _Book:
         for sheet in (self._calculator, self._points, self._bins):
             sheet.set_column(0, 0, width)
             sheet.set_column(1, 1, 42 if sheet is not self._calculator else 24)
-            sheet.set_column(2, 9, 12)
+            sheet.set_column(2, len(_TABLE) - 1, 12)
         self._calculator.set_column(2, 2, 42)
         self._calculator.hide_gridlines(2)
 
@@ -106,13 +108,8 @@ class _Book:
     def _write_calculator(self) -> None:
         card, sheet, cells = self._card, self._calculator, self._working.cells
         self._put(sheet, 0, 0, "Score one applicant", "title")
-        self._put(
-            sheet,
-            1,
-            0,
-            f"{display.title(card)}. Type in the yellow cells; leave missing values empty.",
-            "note",
-        )
+        note = f"{display.title(card)}. Type in the yellow cells; leave missing values empty."
+        self._put(sheet, 1, 0, note, "note")
         first = row = 7 + len(card.bands())
         self._headings(sheet, row - 1, ["Variable", "Value", "Bin", "Points"], left=3)
         rows = {}
@@ -137,17 +134,13 @@ class _Book:
 
     def _write_variable(self, variable: Characteristic, row: int, start: int, typed: str) -> None:
         rule, cell = variable.rule, self._working.cells[variable.name]
-        code = (
-            self._working.interval(cell, rule)
-            if isinstance(rule, NumericRule)
-            else self._working.group(cell, rule)
-        )
-        label, points = (
-            f"INDEX(Points!${c}${start}:${c}${start + len(variable.bins) - 1},{code})" for c in "BC"
-        )
+        working, end = self._working, start + len(variable.bins) - 1
+        code = working.interval(cell, rule) if rule.type == "numeric" else working.group(cell, rule)
+        label, points = (f"INDEX(Points!${c}${start}:${c}${end},{code})" for c in "BC")
         self._formula(row, 2, f'IF({typed},{label},"")')
         self._formula(row, 3, f'IF({typed},IF(ISNUMBER({points}),{points},NA()),"")')
-        if not isinstance(rule, NumericRule) and cell.startswith("Calculator"):
+        derived = [definition.name for definition in self._card.derived]
+        if not isinstance(rule, NumericRule) and variable.name not in derived:
             choices = ":".join(self._working.put(*rule.lookup().exact))
             self._calculator.data_validation(
                 row, 1, row, 1, {"validate": "list", "source": f"={choices}", "show_error": False}
@@ -181,26 +174,12 @@ def _definitions(variable: Characteristic) -> list[tuple[Any, Any, Any, Any]]:
     ]
     rows: list[tuple[Any, Any, Any, Any]]
     if isinstance(rule, NumericRule):
-        low, high = rule.valid
-        rows = [
-            (None, *ends, points[i])
-            for i, ends in enumerate(zip([None, *rule.cuts], [*rule.cuts, None], strict=True))
-        ]
-        rows += [
-            (code, None, None, points[i]) for i, code in enumerate(rule.special, rule.n_ordinary)
-        ]
-        limits = [
-            f"{word} {format_number(x)}"
-            for word, x in (("under", low), ("over", high))
-            if x is not None
-        ]
-        return [
-            *rows,
-            (f"({' or '.join(['missing', *limits])})", None, None, points[rule.missing_bin]),
-        ]
+        ends = itertools.pairwise([None, *rule.cuts, None])
+        rows = [(None, *pair, points[i]) for i, pair in enumerate(ends)]
+        rows += [(x, None, None, points[i]) for i, x in enumerate(rule.special, rule.n_ordinary)]
+        words = {"<": "under", ">": "over"}
+        limits = "".join(f" or {words[sign]} {format_number(x)}" for sign, x in rule.limits())
+        return [*rows, (f"(missing{limits})", None, None, points[rule.missing_bin])]
     rows = [(label, None, None, points[code]) for label, code in rule.lookup().exact.items()]
-    return [
-        *rows,
-        ("(missing)", None, None, points[rule.missing_bin]),
-        ("(any other)", None, None, points[-1]),
-    ]
+    rows.append(("(missing)", None, None, points[rule.missing_bin]))
+    return [*rows, ("(any other)", None, None, points[-1])]

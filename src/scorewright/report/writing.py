@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from scorewright.card import Scorecard
+from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
 from scorewright.tables.writing import replacing, write_text
 
@@ -55,29 +55,24 @@ def write_workbook(path: str | Path, card: Scorecard) -> None:
     from scorewright.report.workbook import workbook
 
     with replacing(Path(path)) as stream:
-        stream.write(workbook(card._data))
+        stream.write(workbook(data_of(card)))
 
 
 def _document(
     model: "ScorecardPipeline | Scorecard", samples: "Mapping[str, Review] | None", title: str
 ) -> "Document":
     from scorewright.report.composition import compose
-    from scorewright.report.subject import Subject, of_steps
-    from scorewright.review.review import development_review, plain
+    from scorewright.report.subject import Subject, of_pipeline
+    from scorewright.review.figures import plain
+    from scorewright.review.review import development_review, figures_of
 
     if isinstance(model, Scorecard):
-        card, known = model._data, {}
+        card, known = data_of(model), {}
     else:
-        card, known = (
-            model.card_._data,
-            of_steps(model.binning_, model.screening_, model.correlation_),
-        )
-        known["extras"] = (
-            {}
-            if model.inference_ is None
-            else {"reject_inference": plain(model.inference_._summary())}
-        )
+        card, known = data_of(model.card_), of_pipeline(model)
+        if model.inference_ is not None:
+            known["extras"] = {"reject_inference": plain(model.inference_.summary())}
     reviews = {"train": development_review(card), **(samples or {})}
-    if not all(review._card.characteristics == card.characteristics for review in reviews.values()):
+    if any(figures_of(x).card.characteristics != card.characteristics for x in reviews.values()):
         raise InputError("Every review in `samples` must be of this card.")
     return compose(Subject(card=card, reviews=reviews, title=title, **known))

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scorewright._counts.columns import CategoryCounts, count_values
+from scorewright._counts.kish import Weighting
+from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.spec import VariableSpec
+from scorewright._estimator.loans import Loans, as_frame, fitting_frame
+from scorewright.binning.suspects import why_unusable
 from scorewright.card import Scorecard
-from scorewright.steps.loans import Loans, Outcomes, Weighting, as_frame, fitting_frame
-from scorewright.steps.options import Stated
-from scorewright.steps.suspects import why_unusable
-from scorewright.steps.tally import CategoryTally, numbers_of, tally_of
 from scorewright.tables import cells
+from scorewright.tables.faults import numbers_of
 from scorewright.validation import delong_test, gini
 
 _MOST_LEVELS = 30
@@ -61,35 +64,28 @@ def compare(
     model.fit(
         frames[0], train.outcomes.bad * 1, **({} if train.outcomes.weight is None else weights)
     )
-    has_chances = hasattr(model, "predict_proba")
-    risk = (
-        model.predict_proba(frames[1])[:, 1] if has_chances else model.decision_function(frames[1])
-    )
+    gives_pds = hasattr(model, "predict_proba")
+    risk = model.predict_proba(frames[1])[:, 1] if gives_pds else model.decision_function(frames[1])
     bad, weight = test.outcomes.bad, test.outcomes.weight
     paired = delong_test(bad, score, -risk, sample_weight=weight, weighting=weighting)
-    return pd.Series(
-        {
-            "card_gini": gini(bad, score, sample_weight=weight),
-            "challenger_gini": gini(bad, -risk, sample_weight=weight),
-            "statistic": paired.statistic,
-            "pvalue": paired.pvalue,
-        }
-    )
+    ours, theirs = (gini(bad, x, sample_weight=weight) for x in (score, -risk))
+    tested = {"statistic": paired.statistic, "pvalue": paired.pvalue}
+    return pd.Series({"card_gini": ours, "challenger_gini": theirs, **tested})
 
 
 def _plain_columns(train: Loans, test: Loans) -> list[pd.DataFrame]:
     """Floats and strings, typed as the card's development would type them."""
     frames: list[dict[str, Any]] = [{}, {}]
     for name, column in train.columns.items():
-        tally = tally_of(column, Outcomes(train.outcomes.bad), Stated())
-        if tally is None or why_unusable(tally, type_stated=False):
+        counts = count_values(column, Outcomes(train.outcomes.bad), VariableSpec())
+        if counts is None or why_unusable(counts, type_stated=False):
             continue
         for frame, loans in zip(frames, (train, test), strict=True):
-            if isinstance(tally, CategoryTally):
+            if isinstance(counts, CategoryCounts):
                 labels = cells.as_labels(loans.frame[name])
                 frame[name] = np.array([*labels.names, ""], dtype=object)[labels.codes]
             else:
-                finite = tally.finite().values
+                finite = counts.finite().values
                 frame[name] = np.clip(
                     numbers_of(loans.frame[name]), *finite[[0, -1]] if len(finite) else (0, 0)
                 )

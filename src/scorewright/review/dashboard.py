@@ -9,6 +9,11 @@ from scorewright.errors import plural
 _MOST_VARIABLES = 6
 _MOST_PERIODS = 8
 _MOST_FINDINGS = 4
+_BY_PERIOD = {
+    "period": ("Period", ""), "light": ("Drift", ""), "most_moved": ("Most moved", ""),
+    "rows": ("Rows", ","), "mean_pd": ("Mean PD", ".2%"), "bad_rate": ("Bad rate", ".2%"),
+    "gini": ("Gini", ".3f"), "psi": ("Score PSI", ".3f"),
+}  # fmt: skip
 
 
 def dashboard(summary: dict[str, Any]) -> str:
@@ -22,19 +27,23 @@ def _headline(summary: dict[str, Any]) -> str:
         facts.append(f"{plural(summary['bads'], 'bad')} ({summary['bad_rate']:.2%})")
     text = f"{summary['light'].upper()}: {', '.join(facts)}"
     if "gini_interval" in summary:
-        low, high = summary["gini_interval"]
-        text += f"\nGini {summary['gini']:.3f} (95% interval {low:.3f} to {high:.3f})"
+        text += f"\nGini {summary['gini']:.3f} (95% interval {gini_interval(summary)})"
         text += f", KS {summary['ks']:.3f}"
     return text
 
 
+def gini_interval(summary: dict[str, Any]) -> str:
+    return " to ".join(f"{end:.3f}" for end in summary.get("gini_interval", ()))
+
+
 def _checks(summary: dict[str, Any]) -> str:
-    per_variable = {f"PSI of {row['variable']}" for row in summary.get("stability", [])}
-    lights = [light for light in summary.get("lights", []) if light["check"] not in per_variable]
     # Variables have their own table, but one that is not green belongs at the top as well.
-    lights = [x for x in summary.get("lights", []) if x in lights or x["light"] != "green"][:8]
-    rows = [(light["check"], light["light"], f"{light['value']:.3f}") for light in lights]
-    return aligned([("Check", "Light", "Value"), *rows], left=2)
+    rows = [
+        (light["check"], light["light"], f"{light['value']:.3f}")
+        for light in summary.get("lights", [])
+        if light["kind"] != "variable_psi" or light["period"] or light["light"] != "green"
+    ]
+    return aligned([("Check", "Light", "Value"), *rows[:8]], left=2)
 
 
 def _variables(summary: dict[str, Any]) -> str:
@@ -43,46 +52,28 @@ def _variables(summary: dict[str, Any]) -> str:
         (row["variable"], row["light"], f"{row['psi']:.3f}", f"{row['score_shift']:+.1f}")
         for row in variables[:_MOST_VARIABLES]
     ]
-    rest = f"\nand {len(variables) - len(rows)} that moved less" * (len(variables) > len(rows))
+    rest = _more(len(variables) - len(rows), "that moved less")
     return aligned([("Variable", "Light", "PSI", "Mean score moved"), *rows], left=2) + rest
 
 
 def _periods(summary: dict[str, Any]) -> str:
-    periods = summary.get("periods", [])
-    shown = {"rows": ",", "mean_pd": ".2%", "bad_rate": ".2%", "gini": ".3f", "psi": ".3f"}
-    names = {
-        "rows": "Rows",
-        "mean_pd": "Mean PD",
-        "bad_rate": "Bad rate",
-        "gini": "Gini",
-        "psi": "Score PSI",
-    }
-    keys = [key for key in shown if periods and key in periods[0]]
+    if not (periods := summary.get("periods")):
+        return ""
+    shown = {key: column for key, column in _BY_PERIOD.items() if key in periods[0]}
     rows = [
-        (
-            row["period"],
-            row["light"],
-            row.get("most_moved", ""),
-            *(formatted(row[k], shown[k]) for k in keys),
-        )
+        [formatted(row[key], form) for key, (_, form) in shown.items()]
         for row in periods[-_MOST_PERIODS:]
     ]
-    if not rows:
-        return ""
-    rest = f"\nand {len(periods) - len(rows)} before these" * (len(periods) > len(rows))
-    return (
-        aligned([("Period", "Drift", "Most moved", *map(names.__getitem__, keys)), *rows], left=3)
-        + rest
-    )
+    table = aligned([[heading for heading, _ in shown.values()], *rows], left=3)
+    return table + _more(len(periods) - len(rows), "before these")
+
+
+def _more(count: int, which: str) -> str:
+    return f"\nand {count} {which}" if count > 0 else ""
 
 
 def findings(summary: dict[str, Any], sample: str = "") -> str:
     alerts = [light for light in summary.get("lights", []) if light["light"] != "green"]
-    lines = [
-        textwrap.fill(
-            f"{light['light'].capitalize()}{sample}: {light['finding']}", 96, subsequent_indent="  "
-        )
-        for light in alerts[:_MOST_FINDINGS]
-    ]
-    more = [f"and {len(alerts) - len(lines)} more in the summary"] * (len(alerts) > len(lines))
-    return "\n".join(lines + more)
+    texts = [f"{x['light'].capitalize()}{sample}: {x['finding']}" for x in alerts[:_MOST_FINDINGS]]
+    lines = [textwrap.fill(text, 96, subsequent_indent="  ") for text in texts]
+    return "\n".join(lines) + _more(len(alerts) - len(lines), "more in the summary")

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from scorewright._arrays import Floats
+from scorewright._counts.psi import stability_terms
+from scorewright.card.counts import CardCounts, development_bins, development_scores
 from scorewright.card.data import CardData
-from scorewright.card.distribution import Deciles, stability_terms
+from scorewright.card.distribution import Deciles
 from scorewright.errors import shorten
 from scorewright.review.lights import Colour, Light, Thresholds, colour
 from scorewright.validation import psi, score_shift
-from scorewright.validation.card_counts import CardCounts, development_bins, development_scores
 from scorewright.validation.stability import drift_pvalue
 
 # A few rows give a large PSI by chance alone. Many are tested at once, so the bar is high.
@@ -51,16 +52,10 @@ class Drift:
         ):
             before, after = old.sum(axis=0), new.sum(axis=0)
             moved = int(stability_terms(before, after).argmax())
-            rows.append(
-                (
-                    variable.name,
-                    *self._psi(before, after),
-                    score_shift(before, after, variable.column("points")),
-                    variable.rule.labels()[moved],
-                    before[moved] / before.sum(),
-                    after[moved] / after.sum(),
-                )
-            )
+            shift = score_shift(before, after, variable.column("points"))
+            shares = before[moved] / before.sum(), after[moved] / after.sum()
+            label = variable.rule.labels()[moved]
+            rows.append((variable.name, *self._psi(before, after), shift, label, *shares))
         columns = ["variable", "psi", "light", "score_shift", "moved_bin", "expected", "actual"]
         table = pd.DataFrame(rows, columns=columns)
         return table.sort_values("psi", ascending=False, kind="stable", ignore_index=True)
@@ -75,6 +70,7 @@ class Drift:
                 f"{row['variable']} has a PSI of {row['psi']:.3f} and moves the mean score by "
                 f"{row['score_shift']:+.1f} points. Its bin {shorten(row['moved_bin'], 40)} went "
                 f"from {row['expected']:.1%} to {row['actual']:.1%} of rows.",
+                "variable_psi",
             )
             for row in variables.to_dict("records")
         ]
@@ -83,4 +79,4 @@ class Drift:
         finding = (
             f"The score has a PSI of {value:.3f}, and its mean has moved by {shift:+.1f} points."
         )
-        return [*lights, Light("PSI of the score", value, light, finding)]
+        return [*lights, Light("PSI of the score", value, light, finding, "score_psi")]

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 from scorewright.errors import InputError
 
 Colour: TypeAlias = Literal["green", "amber", "red"]
+Kind: TypeAlias = Literal["gini", "pd_level", "pd_fit", "score_psi", "variable_psi"]
 COLOURS: tuple[Colour, ...] = ("green", "amber", "red")
 
 
@@ -48,6 +49,8 @@ class Light:
     value: float
     light: Colour
     finding: str  # a plain sentence
+    kind: Kind
+    period: str | None = None  # if it is of one period only
 
 
 def worst_first(lights: list[Light]) -> list[Light]:

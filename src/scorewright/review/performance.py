@@ -8,13 +8,15 @@ import pandas as pd
 
 from scorewright import validation
 from scorewright._arrays import Floats
+from scorewright._counts.kish import unit_at
+from scorewright._counts.ranking import Ranking
+from scorewright.card.counts import development_scores
 from scorewright.card.data import CardData
 from scorewright.card.distribution import Deciles
-from scorewright.ratings.grades import counts_by_band, counts_by_grade
+from scorewright.card.grades import counts_by_band, counts_by_grade
 from scorewright.review.lights import Colour, Light, Thresholds, colour
 from scorewright.validation import Discrimination
-from scorewright.validation.card_counts import development_scores
-from scorewright.validation.counts import Ranking
+from scorewright.validation.discrimination import discrimination_of
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,11 @@ class Performance:
 
     @cached_property
     def discrimination(self) -> Discrimination:
-        return Discrimination._of(self.scores, self.units)
+        return discrimination_of(self.scores, self.units)
 
     def _real(self, pd: Floats, n: Floats, defaults: Floats) -> tuple[Floats, Floats, Floats]:
         """Counts scaled so that the binomial variance is that of the weighted default rate."""
-        unit = (1 - pd) * self.units[1] + pd * self.units[0]
+        unit = unit_at(pd, self.units)
         return pd, n / unit, defaults / unit
 
     def _light(self, pvalue: float) -> Colour:
@@ -64,7 +66,7 @@ class Performance:
     @cached_property
     def calibration(self) -> dict[str, float]:
         counts, bads = self.scores.counts, self.scores.bads
-        pds, rate = self.card.chance(self.scores.score), bads.sum() / counts.sum()
+        pds, rate = self.card.pd_at(self.scores.score), bads.sum() / counts.sum()
         mean_pd = np.average(pds, weights=counts, keepdims=True)
         whole = self._real(mean_pd, counts.sum(keepdims=True), bads.sum(keepdims=True))
         table = self._table(by_grade=self._tests_grades)
@@ -88,11 +90,8 @@ class Performance:
         finding = (
             f"The Gini is {now:.3f} ({low:.3f} to {high:.3f}), against {before:.3f} in development."
         )
-        return [
-            Light(
-                "Gini drop", before - now, colour(before - now, self.thresholds.gini_drop), finding
-            )
-        ]
+        light = colour(before - now, self.thresholds.gini_drop)
+        return [Light("Gini drop", before - now, light, finding, "gini")]
 
     def calibration_lights(self) -> list[Light]:
         figures, grades = self.calibration, self._table(by_grade=self._tests_grades)
@@ -100,7 +99,9 @@ class Performance:
         rate = self.scores.bads.sum() / self.scores.counts.sum()
         misses = (grades["bad_rate"] - grades["pd"]).abs() * np.sqrt(grades["count"] / grades["pd"])
         worst = grades.iloc[int(misses.to_numpy().argmax())]
-        inferred = " Reject inference moves PDs on purpose." * bool(self.card.development.accepts)
+        inferred = (
+            " Reject inference moves PDs on purpose." if self.card.development.accepts else ""
+        )
         where = (
             f"in grade {worst['grade']}" if self._tests_grades else f"for scores {worst['grade']}"
         )
@@ -110,6 +111,7 @@ class Performance:
                 level,
                 self._light(level),
                 f"The bad rate is {rate:.2%}, against a mean PD of {figures['mean_pd']:.2%}.",
+                "pd_level",
             ),
             Light(
                 "PDs fit (Hosmer-Lemeshow p)",
@@ -117,5 +119,6 @@ class Performance:
                 self._light(fit),
                 f"The PDs miss most {where}: a bad rate of {worst['bad_rate']:.2%} against a PD "
                 f"of {worst['pd']:.2%}.{inferred}",
+                "pd_fit",
             ),
         ]

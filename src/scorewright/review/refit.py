@@ -5,19 +5,19 @@ import pandas as pd
 from scipy.special import ndtr
 
 from scorewright._arrays import Ints
+from scorewright._counts.outcomes import Outcomes
+from scorewright._logit.matrix import Column, DesignMatrix
 from scorewright.card.data import CardData
 from scorewright.card.record import Record
-from scorewright.selection.design import Column, Design
-from scorewright.selection.inference import estimates
-from scorewright.selection.path import Path
-from scorewright.steps.loans import Outcomes
+from scorewright.selection.estimates import estimates
+from scorewright.selection.path import SelectionPath
 
 
 def refitted(card: CardData, codes: list[Ints], outcomes: Outcomes) -> pd.DataFrame:
     """`pvalue` is for the card's coefficient being the true one. NaN where no fit exists."""
     pairs = zip(card.characteristics, codes, strict=True)
-    columns = [Column.counted(*pair, outcomes) for pair in pairs]
-    path = Path(Design(columns, outcomes), [], Record())
+    columns = [Column.counted(c.name, bins, c.column("woe"), outcomes) for c, bins in pairs]
+    path = SelectionPath(DesignMatrix(columns, outcomes), [], Record())
     path.enter_all(card.variables, "refitted")
     new = {line.variable: (line.estimate, line.std_error) for line in estimates(path.fit)[1:]}
     rows = [(c.name, c.coefficient, *new.get(c.name, (np.nan,) * 2)) for c in card.characteristics]

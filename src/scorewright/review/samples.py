@@ -9,17 +9,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorewright._arrays import Floats, Ints, Mask
+from scorewright._counts.kish import Weighting
+from scorewright._counts.outcomes import Outcomes
+from scorewright._estimator.loans import Loans, aligned, as_frame
 from scorewright.card import Scorecard, scoring
+from scorewright.card.counts import CardCounts
 from scorewright.card.data import CardData
+from scorewright.card.scorecard import data_of
 from scorewright.errors import InputError, plural, warn
 from scorewright.review import periods
 from scorewright.review.lights import Thresholds
 from scorewright.review.refit import refitted
-from scorewright.review.review import Review
-from scorewright.steps.loans import Loans, Outcomes, Weighting, aligned, as_frame
+from scorewright.review.review import Review, figures_of
 from scorewright.tables import cells
 from scorewright.tables.dates import DateOrder
-from scorewright.validation.card_counts import CardCounts
 from scorewright.validation.discrimination import FEW_BADS
 
 _FEW_ROWS = 100
@@ -71,9 +74,9 @@ def _review(
     labels = None if period is None else aligned(period, frame, "period")
     if labels is not None and len(loans.frame) < len(frame):
         labels = labels[np.asarray(sample_weight) > 0]
-    tally = Reviewer(card._data, outcomes=y is not None)
-    tally.add(loans, labels)
-    return tally.review(**options)
+    reviewer = Reviewer(data_of(card), outcomes=y is not None)
+    reviewer.add(loans, labels)
+    return reviewer.review(**options)
 
 
 class Reviewer:
@@ -90,23 +93,23 @@ class Reviewer:
 
     def add(self, loans: Loans, period: pd.Series | None = None) -> None:
         card, outcomes = self._card, loans.outcomes
-        placed = scoring.place(loans.frame, card.characteristics, card.derived)
-        scored = ~placed.failed
+        binned = scoring.assign_bins(loans.frame, card.characteristics, card.derived)
+        scored = ~binned.failed
         self._unscored += int(np.count_nonzero(~scored))
-        self._fallbacks += placed.fallbacks()
-        if placed.faults and not self._first_error:
-            self._first_error = str(placed.faults[0].error("")).strip()
+        self._fallbacks += binned.fallbacks()
+        if binned.faults and not self._first_error:
+            self._first_error = str(binned.faults[0].error("")).strip()
         self._by_period = period is not None
-        score, rows = scoring.score_of(card, placed), np.flatnonzero(scored)
+        score, rows = scoring.score_of(card, binned), np.flatnonzero(scored)
         for name, part in _split(rows, period):
             taken = outcomes.take(part)
-            codes = [bins[part] for bins in placed.codes]
+            codes = [bins[part] for bins in binned.codes]
             counts = CardCounts.of_rows(card, score[part], codes, taken.bad, taken.weights)
             periods.add_to(self._parts, name, counts)
         periods.refuse_many(len(self._parts), periods.MOST_LABELS)
         if self._outcomes:
             taken = outcomes.take(rows)
-            self._rows.append(([bins[rows] for bins in placed.codes], taken.bad, taken.weights))
+            self._rows.append(([bins[rows] for bins in binned.codes], taken.bad, taken.weights))
 
     def review(
         self, *, weighting: Weighting, date_order: DateOrder | None = None, **options: Any
@@ -118,17 +121,10 @@ class Reviewer:
         first, *rest = self._parts.values()
         counts = sum(rest, first)
         self._warn(counts)
-        parts = periods.in_order(self._parts, date_order) if self._by_period else None
-        review = Review(
-            self._card,
-            counts,
-            outcomes=self._outcomes,
-            weighting=weighting,
-            parts=parts,
-            unscored=self._unscored,
-            **options,
-        )
-        if review._can_rank and not options.get("development"):
+        parts = periods.in_order(self._parts, date_order) if self._by_period else {}
+        options |= {"weighting": weighting, "unscored": self._unscored, **parts}
+        review = Review(self._card, counts, outcomes=self._outcomes, **options)
+        if figures_of(review).can_rank and not options.get("development"):
             review.coefficients = self._refit(weighting)
         return review
 

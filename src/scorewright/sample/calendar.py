@@ -62,7 +62,7 @@ class Calendar:
             return list(map(int, labels))
         numbers = []
         for label, date in zip(
-            labels, read_dates(list(map(_unpacked, labels)), self.date_order, owner), strict=True
+            labels, read_dates(list(map(unpacked, labels)), self.date_order, owner), strict=True
         ):
             if date is None:
                 raise InputError(
@@ -96,7 +96,7 @@ def refuse_blanks(column: pd.Series, labels: cells.Labels) -> None:
         raise InputError(f"{column.name} is blank at {where}. Every row needs one.")
 
 
-def _unpacked(label: str) -> str:
+def unpacked(label: str) -> str:
     if packed := _PACKED.fullmatch(label):
         return f"{packed[1]}-{packed[2]}-{packed[3] or 1}"
     if quarter := _QUARTER.fullmatch(label):

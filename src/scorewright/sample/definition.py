@@ -23,12 +23,15 @@ def _buckets(values: Floats, bounds: Sequence[float]) -> "pd.Categorical[str]":
 def _shares(
     rows: "pd.Categorical[str]", columns: "pd.Categorical[str]", names: tuple[str, str]
 ) -> pd.DataFrame:
+    """Every bucket has a column; Missing, the last kind of row, and any after it only if used."""
     counts = np.zeros((len(rows.categories), len(columns.categories)), dtype=int)
     np.add.at(counts, (rows.codes, columns.codes), 1)
     table = pd.DataFrame(
         counts, rows.categories.rename(names[0]), columns.categories.rename(names[1])
     )
-    table = table.loc[table.any(axis=1), table.any() | table.columns.str.startswith("[")]
+    table = table.loc[
+        table.any(axis=1), table.any() | (np.arange(table.shape[1]) < len(rows.categories) - 1)
+    ]
     return table.div(table.sum(axis=1), axis=0).assign(count=table.sum(axis=1))
 
 

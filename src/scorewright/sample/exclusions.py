@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from scorewright._arrays import Floats, Mask
+from scorewright._counts.outcomes import Outcomes
+from scorewright._estimator.loans import Loans
 from scorewright.card import derived as expressions
 from scorewright.card.data import Derived
 from scorewright.card.record import Removal
 from scorewright.errors import InputError
-from scorewright.steps.loans import Loans, Outcomes
+from scorewright.tables.faults import Fault
 from scorewright.tables.names import find_columns
 
 
@@ -69,17 +71,18 @@ def condition(rule: str, frame: pd.DataFrame, owner: str, among: Mask | None = N
 
 def _compute(
     expression: str, frame: pd.DataFrame, owner: str, *, condition: bool = False
-) -> tuple[pd.Series, list[expressions.Fault]]:
+) -> tuple[pd.Series, list[Fault]]:
+    names = expressions.columns_of(expression)
     try:
-        found = find_columns(expressions.columns_of(expression), list(frame.columns), owner)
+        found = find_columns(names, list(frame.columns), owner)
     except InputError as error:
-        quotes = " Text goes in single quotes." * ('"' in expression and owner in str(error))
+        quotes = " Text goes in single quotes." if '"' in expression else ""
         raise InputError(f"{error}{quotes}") from None
     columns = {name: frame[column] for name, column in found.items()}
     return expressions.compute(expression, columns, frame.index, condition=condition)
 
 
-def _raise_if_kept(faults: list[expressions.Fault], kept: Mask) -> None:
+def _raise_if_kept(faults: list[Fault], kept: Mask) -> None:
     for fault in faults:
         if (rows := fault.rows & kept).any():
-            raise expressions.Fault(fault.column, rows, fault.cause).error()
+            raise Fault(fault.column, rows, fault.cause).error()

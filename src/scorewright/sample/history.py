@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from scorewright._arrays import Floats, Ints, sums_by
+from scorewright._estimator.loans import fitting_frame
 from scorewright.errors import InputError, did_you_mean
 from scorewright.sample.calendar import Frequency
 from scorewright.sample.timeline import Timeline
-from scorewright.steps.loans import fitting_frame
-from scorewright.steps.tally import numbers_of
 from scorewright.tables.dates import DateOrder
+from scorewright.tables.faults import numbers_of
 from scorewright.tables.names import columns_named
 
 Statistic: TypeAlias = Literal["mean", "min", "max", "last", "trend", "relative_trend"]

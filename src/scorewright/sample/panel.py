@@ -1,45 +1,22 @@
 """A table with one row per account and period."""
 
-import difflib
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
-from scorewright._arrays import Floats, Ints, Mask
 from scorewright._checks import checked
-from scorewright.card.derived import columns_of
-from scorewright.card.record import Record, Removal, as_frame, raise_warnings
-from scorewright.errors import InputError, plural
+from scorewright._estimator.loans import fitting_frame
+from scorewright.card.record import Removal, as_table
+from scorewright.errors import InputError
 from scorewright.sample import definition
 from scorewright.sample.calendar import Frequency, Period
-from scorewright.sample.events import Duplicates, Events, find_duplicates
-from scorewright.sample.exclusions import Waterfall, condition
-from scorewright.sample.snapshots import SampleDesign, Snapshots, removals
-from scorewright.sample.timeline import Timeline
-from scorewright.steps.loans import Outcomes, fitting_frame
-from scorewright.steps.options import STRICT
-from scorewright.steps.tally import numbers_of
-from scorewright.tables import cells
+from scorewright.sample.events import Duplicates
+from scorewright.sample.exclusions import Waterfall
+from scorewright.sample.rows import PanelLayout, PanelRows
+from scorewright.sample.snapshots import SnapshotDesign, Snapshots
 from scorewright.tables.dates import DateOrder
-from scorewright.tables.names import find_column, loose_name
-
-STEP = "sample"
-
-
-class PanelLayout(BaseModel):
-    model_config = STRICT
-
-    id: str
-    period: str
-    default: str
-    payoff: str | None = None
-    indeterminate: str | None = None
-    outcomes: Sequence[str] = ()
-    duplicates: Duplicates = "worst"
-    frequency: Frequency | None = None
 
 
 class Panel:
@@ -84,25 +61,18 @@ class Panel:
         frequency: Frequency | None = None,
         date_order: DateOrder | None = None,
     ) -> None:
-        given = locals()
+        options = {"id": id, "period": period, "default": default, "payoff": payoff}
+        options |= {"indeterminate": indeterminate, "duplicates": duplicates}
         layout = checked(
-            PanelLayout, {name: given[name] for name in PanelLayout.model_fields}, "Panel"
+            PanelLayout, {**options, "outcomes": outcomes, "frequency": frequency}, "Panel"
         )
-        self._frame, self._layout, self._record = fitting_frame(frame), layout, Record()
-        self._id, self._period = self._column(id, "id"), self._column(period, "period")
-        self._outcome_columns = self._listed_outcomes()
-        self._events = self._read(Timeline.of(self._id, self._period, frequency, date_order))
-        self._note_conflicts()
-        self._find_leaks()
-        raise_warnings(self._record)
+        self._rows = PanelRows(fitting_frame(frame), layout, date_order)
+        self._frame, self._events = self._rows.frame, self._rows.events
 
     @property
     def conflicts(self) -> pd.DataFrame:
         """The different rows that claim one account and period; `kept` marks the one in use."""
-        events, key = self._events, self._events.timeline.key
-        rows = np.flatnonzero(np.isin(key, key[events.overruled]) & ~events.exact_duplicate)
-        rows = rows[np.argsort(key[rows], kind="stable")]
-        return self._frame.iloc[rows].assign(kept=~events.overruled[rows])
+        return self._rows.conflicts()
 
     @property
     def unlabelled(self) -> pd.DataFrame:
@@ -134,21 +104,20 @@ class Panel:
         incomplete : {"exclude", "observed"}
             What becomes of a snapshot whose window runs past the end of the data.
         """
-        given = locals()
-        design = checked(
-            SampleDesign, {name: given[name] for name in SampleDesign.model_fields}, "snapshots"
-        )
-        outcomes = self._outcomes(design)
+        options = {"window": window, "cohorts": cohorts, "every": every, "start": start}
+        options |= {"paid_off": paid_off, "incomplete": incomplete, "seed": seed}
+        design = checked(SnapshotDesign, {**options, "dates": dates}, "snapshots")
+        outcomes = self._rows.outcomes(design)
         waterfall = Waterfall(outcomes)
-        self._draw(design, waterfall)
+        self._rows.draw(design, waterfall)
         rows, timeline = waterfall.kept, self._events.timeline
         kept = self._frame.loc[rows]
         return Snapshots(
-            X=kept.drop(columns=self._reserved(design)),
+            X=kept.drop(columns=self._rows.reserved(design)),
             y=pd.Series(outcomes.bad[rows].astype(int), kept.index, name="bad"),
-            account=self._id[rows],
-            period=self._period[rows],
-            waterfall=as_frame(waterfall.lines, Removal),
+            account=self._rows.id[rows],
+            period=self._rows.period[rows],
+            waterfall=as_table(waterfall.lines, Removal),
             _outcomes=outcomes.take(rows),
             _periods=timeline.period[rows],
             _calendar=timeline.calendar,
@@ -176,9 +145,9 @@ class Panel:
         """The bad rate per window length, all on the `snapshots` of the longest."""
         if not len(windows) or min(windows) < 1:
             raise InputError("`windows` must be one or more lengths, each at least 1.")
-        longest = checked(SampleDesign, design | {"window": max(windows)}, "bad_rate_by_window")
-        waterfall = Waterfall(self._outcomes(longest))
-        self._draw(longest, waterfall)
+        longest = checked(SnapshotDesign, design | {"window": max(windows)}, "bad_rate_by_window")
+        waterfall = Waterfall(self._rows.outcomes(longest))
+        self._rows.draw(longest, waterfall)
         rates = {w: self._events.bad_within(w)[waterfall.kept].mean() for w in sorted(windows)}
         return pd.Series(rates, name="bad_rate").rename_axis("window")
 
@@ -191,7 +160,7 @@ class Panel:
         """
         if periods < 1:
             raise InputError("`periods` must be at least 1.")
-        return definition.roll_rates(self._events, self._numbers(column), buckets, periods)
+        return definition.roll_rates(self._events, self._rows.numbers(column), buckets, periods)
 
     def worst_against_current(
         self,
@@ -209,7 +178,7 @@ class Panel:
         now = int(timeline.period.max()) if at is None else timeline.calendar.number(at, "at")
         reach = window or int(np.ptp(timeline.period)) + 1
         return definition.worst_against_current(
-            self._events, self._numbers(column), buckets, reach, now
+            self._events, self._rows.numbers(column), buckets, reach, now
         )
 
     def vintages(self, *, opened: str | None = None, width: int = 1) -> pd.DataFrame:
@@ -220,97 +189,10 @@ class Panel:
         """
         if width < 1:
             raise InputError("`width` must be at least 1.")
-        events = self._events
-        first = (
-            self._periods(opened, "opened") if opened else events.timeline.first(events.distinct)
-        )
+        events, rows = self._events, self._rows
+        first = rows.periods(opened, "opened") if opened else events.timeline.first(events.distinct)
         return definition.vintages(events, first, width)
 
-    def _column(self, name: str, option: str) -> pd.Series:
-        return self._frame[find_column(name, list(self._frame.columns), f"The option `{option}`")]
 
-    def _numbers(self, column: str) -> Floats:
-        return numbers_of(self._column(column, "column"))
-
-    def _periods(self, column: str, option: str) -> Ints:
-        return self._events.timeline.calendar.numbers(self._column(column, option))
-
-    def _listed_outcomes(self) -> list[str]:
-        columns = {loose_name(name): name for name in self._frame.columns}
-        listed = [loose_name(name) for name in self._layout.outcomes]
-        for name in set(listed) - set(columns):
-            # Absent is fine, but a slip of the keyboard would let the real column through.
-            for near in difflib.get_close_matches(name, set(columns) - set(listed), 1, 0.9):
-                given = self._layout.outcomes[listed.index(name)]
-                raise InputError(f"`outcomes` has {given!r}. Did you mean {columns[near]!r}?")
-        return [columns[name] for name in listed if name in columns]
-
-    def _read(self, timeline: Timeline) -> Events:
-        truths: list[Floats] = []
-        for option in ("default", "payoff", "indeterminate"):
-            if (rule := getattr(self._layout, option)) is None:
-                truths.append(np.zeros(len(self._frame)))
-                continue
-            if rule in self._frame.columns:
-                rule = '"{}"'.format(rule.replace('"', '""'))
-            truths.append(condition(rule, self._frame, f"The option `{option}`"))
-            self._outcome_columns += [str(self._column(n, option).name) for n in columns_of(rule)]
-        known, (default, payoff, unsure) = ~np.isnan(truths[0]), np.array(truths) == 1
-        if not known.any():
-            raise InputError("No row of the panel has an outcome: `default` is unknown throughout.")
-        severity = 8 * default + 4 * payoff + 2 * unsure + known
-        duplicates = find_duplicates(self._frame, timeline.key, severity, self._layout.duplicates)
-        return Events(timeline, known, default, payoff, unsure, *duplicates)
-
-    def _note_conflicts(self) -> None:
-        lost = np.flatnonzero(self._events.overruled)
-        if not len(lost):
-            return
-        lost = lost[np.unique(self._events.timeline.key[lost], return_index=True)[1]]
-        places = [
-            f"{self._id.name} {cells.spelling(self._id.iloc[i])} "
-            f"at {cells.spelling(self._period.iloc[i])}"
-            for i in lost[:20]
-        ]
-        found = f"Different rows claim one account and period in {plural(len(lost), 'case')}: "
-        found += ", ".join(places) + ", ..." * (len(lost) > len(places))
-        if (rule := self._layout.duplicates) == "error":
-            raise InputError(f"{found}. Mend them, or choose a rule with `duplicates`.")
-        self._record.add(STEP, None, "warning", f"{found}. The {rule} row was kept.", len(lost))
-
-    def _find_leaks(self) -> None:
-        """Columns such as a recovery, filled in only for accounts that go on to default."""
-        events = self._events
-        open_rows: Mask = events.used & (events.timeline.period < events.defaults_at)
-        if not open_rows.any() or events.ever_bad[open_rows].mean() > 0.8:
-            return
-        for name in self._frame.columns.difference(self._outcome_columns, sort=False):
-            filled = self._frame[name].notna().to_numpy() & open_rows
-            if (
-                events.ever_bad[filled].all()
-                and len(np.unique(events.timeline.account[filled])) >= 30
-            ):
-                reason = "it is filled in only for accounts that later default, so it was kept out."
-                self._record.add(STEP, name, "warning", reason)
-                self._outcome_columns.append(name)
-
-    def _reserved(self, design: SampleDesign) -> list[str]:
-        start = [self._column(design.start, "start").name] if design.start else []
-        names = [self._id.name, self._period.name, *start, *self._outcome_columns]
-        return list(dict.fromkeys(map(str, names)))
-
-    def _outcomes(self, design: SampleDesign) -> Outcomes:
-        return Outcomes(
-            self._events.bad_within(design.window), groups=self._events.timeline.account
-        )
-
-    def _draw(self, design: SampleDesign, waterfall: Waterfall) -> None:
-        events, rule = self._events, self._layout.duplicates
-        waterfall.remove("exact duplicates", "the same as an earlier row", events.exact_duplicate)
-        waterfall.remove("conflicting duplicates", f"the {rule} row is kept", events.overruled)
-        start = self._periods(design.start, "start") if design.start else None
-        for removal in removals(events, design, start):
-            waterfall.remove(*removal)
-        if not waterfall.kept.any():
-            steps = [f"{line.name}: {line.rows:,}" for line in waterfall.lines if line.rows]
-            raise InputError(f"No snapshot is left. Rows removed as {'; '.join(steps)}.")
+def rows_of(panel: Panel) -> PanelRows:
+    return panel._rows  # noqa: SLF001

@@ -9,17 +9,17 @@ import pandas as pd
 from pydantic import BaseModel, Field, model_validator
 
 from scorewright._arrays import Ints, Mask
+from scorewright._checks import STRICT, Seed
+from scorewright._counts.outcomes import Outcomes
 from scorewright.errors import InputError, listing
 from scorewright.sample.calendar import Calendar, Period
 from scorewright.sample.events import Events
 from scorewright.sample.splits import split_rows
-from scorewright.steps.loans import Outcomes
-from scorewright.steps.options import STRICT, Seed
 
 Periods = Annotated[int, Field(ge=1, le=100_000)]
 
 
-class SampleDesign(BaseModel):
+class SnapshotDesign(BaseModel):
     model_config = STRICT
 
     window: Periods = 12
@@ -41,7 +41,7 @@ class SampleDesign(BaseModel):
 
 
 def removals(
-    events: Events, design: SampleDesign, start: Ints | None
+    events: Events, design: SnapshotDesign, start: Ints | None
 ) -> Iterator[tuple[str, str, Mask]]:
     """Each rule's name, its wording and the rows that it hits, in the order they apply."""
     timeline, window = events.timeline, design.window
@@ -57,19 +57,12 @@ def removals(
     yield "no outcome", "the default rule is unknown", ~events.known
     yield "not a snapshot", *_off_cohort(events, design, start, usable)
     yield from already
-    yield (
-        "window past the data",
-        f"fewer than {least} periods before the data ends at {last}",
-        cut_short,
-    )
+    too_late = f"fewer than {least} periods before the data ends at {last}"
+    yield "window past the data", too_late, cut_short
     watched = np.minimum(window, events.end - period)
     good, paid = ~events.bad_within(window), events.closes_at <= period + window
-    seen_to_the_end = timeline.row_after(watched, events.used) >= 0
-    yield (
-        "vanished",
-        "no default, no payoff and no row at the window's end",
-        good & ~paid & ~seen_to_the_end,
-    )
+    gone = timeline.row_after(watched, events.used) < 0
+    yield "vanished", "no default, no payoff and no row at the window's end", good & ~paid & gone
     if design.paid_off == "exclude":
         yield "paid off", "payoff within the window", good & paid
     if events.indeterminate.any():
@@ -78,7 +71,7 @@ def removals(
 
 
 def _off_cohort(
-    events: Events, design: SampleDesign, start: Ints | None, usable: Mask
+    events: Events, design: SnapshotDesign, start: Ints | None, usable: Mask
 ) -> tuple[str, Mask]:
     timeline = events.timeline
     if design.cohorts == "fixed":
@@ -145,11 +138,9 @@ class Snapshots:
         """
         if not 0 <= test_share < 1:
             raise InputError("`test_share` must be at least 0 and below 1.")
-        late = (
-            None
-            if out_of_time is None
-            else self._periods >= self._calendar.number(out_of_time, "out_of_time")
-        )
+        late = None
+        if out_of_time is not None:
+            late = self._periods >= self._calendar.number(out_of_time, "out_of_time")
         parts = split_rows(self._outcomes, test_share, seed, late)
         return {name: self._take(rows) for name, rows in parts.items()}
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scorewright._arrays import Floats, Mask
-from scorewright.steps.loans import Outcomes
+from scorewright._counts.outcomes import Outcomes
 
 _OPTIONS = {
     "train": "`test_share` and `out_of_time`",

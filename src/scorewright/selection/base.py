@@ -3,14 +3,17 @@
 from collections.abc import Collection
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_array
 
+from scorewright._estimator.base import Transformer
+from scorewright._estimator.loans import Data, Loans
+from scorewright._logit.matrix import Column, DesignMatrix
 from scorewright.card.record import Record
-from scorewright.selection.design import Design
-from scorewright.steps.base import Transformer
-from scorewright.steps.loans import Data
+from scorewright.errors import InputError
+from scorewright.tables.faults import numbers_of
 
 
 class Selector(Transformer):
@@ -26,23 +29,25 @@ class Selector(Transformer):
     ) -> Self:
         """Choose the columns. In `y`, 1 is bad; `groups` gives each row's account."""
         record = Record()
-        design = Design.of_loans(self._loans(_numeric(X), y, sample_weight, groups))
-        self._finish(self._select(design, record, None), record)
+        matrix = _matrix(self._loans(_numeric(X), y, sample_weight, groups))
+        self._finish(self._select(matrix, record, None), record)
         return self._announce(record)
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
         """The chosen columns of `X`."""
         return self._like(X, self._output_columns(_numeric(X)))
 
-    def _apply(self, design: Design, record: Record, forced: Collection[str]) -> Design:
+    def _apply(self, matrix: DesignMatrix, record: Record, forced: Collection[str]) -> DesignMatrix:
         """Fit inside a pipeline, where `forced` variables must stay."""
         own = Record()
-        self._note_inputs(design.names)
-        self._finish(self._select(design, own, forced), own)
+        self._note_inputs(matrix.names)
+        self._finish(self._select(matrix, own, forced), own)
         record += own
-        return design.only(self._outputs)
+        return matrix.only(self._outputs)
 
-    def _select(self, design: Design, record: Record, forced: Collection[str] | None) -> list[str]:
+    def _select(
+        self, matrix: DesignMatrix, record: Record, forced: Collection[str] | None
+    ) -> list[str]:
         """The names to keep. `forced` is None outside a pipeline."""
         raise NotImplementedError
 
@@ -54,3 +59,14 @@ class Selector(Transformer):
 
 def _numeric(X: Data) -> Data:
     return X if hasattr(X, "columns") else check_array(X)
+
+
+def _matrix(loans: Loans) -> DesignMatrix:
+    columns = []
+    for name, column in loans.columns.items():
+        numbers = numbers_of(column)
+        if not np.isfinite(numbers).all():
+            raise InputError(f"{name} has NaN or inf. This step takes a Binner's WoE columns.")
+        values, codes = np.unique(numbers, return_inverse=True)
+        columns.append(Column.counted(name, codes, values, loans.outcomes))
+    return DesignMatrix(columns, loans.outcomes)

@@ -5,68 +5,68 @@ gets its own correction, under a ridge penalty, while every step between neighbo
 its direction. Written in those steps, the constraints are plain bounds.
 """
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
 from scipy.optimize import lsq_linear
-from scipy.special import expit
 
-from scorewright._arrays import Floats, sums_by
+from scorewright._arrays import Floats
+from scorewright._counts.kish import unit_at
+from scorewright._logit.likelihood import bin_moments
+from scorewright._logit.matrix import DesignMatrix
+from scorewright._logit.solver import Moments, maximise
 from scorewright.card.data import Binned
 from scorewright.card.record import Record
-from scorewright.selection.design import Design
 
 # Prior precisions in log-odds: of a bin's correction (a standard deviation of 0.3), and of the
 # gap between its neighbour's correction and its own (0.2). Hold-out Gini is flat around them.
 _RIDGE = 10.0
 _SMOOTH = 30.0
-_MOST_PASSES = 25
 
 
 def refit_bins(
-    design: Design, variables: Sequence[Binned], beta: Floats, record: Record
+    matrix: DesignMatrix, variables: Sequence[Binned], beta: Floats, record: Record
 ) -> list[Floats]:
     """What to add to each bin's log-odds of bad."""
-    start = [b * column.values for b, column in zip(beta[1:], design.columns, strict=True)]
+    start = [b * column.values for b, column in zip(beta[1:], matrix.columns, strict=True)]
     blocks = [_Steps(variable, effects) for variable, effects in zip(variables, start, strict=True)]
-    to_bins = block_diag(np.ones((1, 1)), *(block.to_bins for block in blocks))
-    low, high = (
-        np.concatenate([[end * np.inf], *(b.bounds[i] for b in blocks)])
-        for i, end in enumerate((-1, 1))
-    )
-    penalty = block_diag(np.zeros((1, 1)), *(block.penalty for block in blocks)) * _unit(design)
-    origin, change = np.concatenate([beta[:1], *start]), np.zeros(to_bins.shape[1])
-    for _ in range(_MOST_PASSES):
-        gradient, information = _moments(design, origin + to_bins @ change)
-        curvature = to_bins.T @ (information + penalty) @ to_bins
-        pull = to_bins.T @ (gradient + information @ to_bins @ change)
-        root = cholesky(curvature)
-        found = lsq_linear(root, solve_triangular(root, pull, trans="T"), (low, high), "bvls").x
-        change, moved = found, np.abs(found - change).max()
-        if moved < 1e-7:
-            break
-    shift, *changes = np.split(to_bins @ change, np.cumsum([1, *map(len, start)])[:-1])
+    change = _best_change(matrix, blocks, np.concatenate([beta[:1], *start]))
+    shift, *changes = np.split(change, np.cumsum([1, *map(len, start)])[:-1])
     adjustments = [
         block.completed(x, shift[0] / len(blocks)) for block, x in zip(blocks, changes, strict=True)
     ]
     largest = max(float(np.abs(x).max()) for x in adjustments)
-    record.add(
-        "refit",
-        None,
-        "treated",
-        f"bins refitted jointly; the largest change is {largest:.2f} in log-odds",
-        largest,
-    )
+    reason = f"bins refitted jointly; the largest change is {largest:.2f} in log-odds"
+    record.add("refit", None, "treated", reason, largest)
     return adjustments
 
 
-def _unit(design: Design) -> float:
-    """Weight that is not evidence must not outweigh the penalty."""
-    outcomes = design.outcomes
-    rate = outcomes.total_bads / outcomes.total
-    return (1 - rate) * outcomes.units[1] + rate * outcomes.units[0]
+def _best_change(matrix: DesignMatrix, blocks: Sequence["_Steps"], origin: Floats) -> Floats:
+    """To the intercept and to every bin's log-odds."""
+    outcomes = matrix.outcomes
+    to_bins = block_diag(np.ones((1, 1)), *(block.to_bins for block in blocks))
+    bounds = np.hstack([[[-np.inf], [np.inf]], *(block.bounds for block in blocks)])
+    # Weight that is not evidence must not outweigh the penalty.
+    unit = unit_at(outcomes.total_bads / outcomes.total, outcomes.units)
+    penalty = block_diag(np.zeros((1, 1)), *(block.penalty for block in blocks)) * unit
+
+    def penalised(steps: Floats) -> Moments:
+        at = bin_moments(matrix, origin + (change := to_bins @ steps))
+        return Moments(
+            float(at.loglik - change @ penalty @ change / 2),
+            to_bins.T @ (at.gradient - penalty @ change),
+            to_bins.T @ (at.information + penalty) @ to_bins,
+        )
+
+    def within_bounds(steps: Floats, at: Moments) -> Floats:
+        root = cholesky(at.information)
+        pull = solve_triangular(root, at.gradient + at.information @ steps, trans="T")
+        return lsq_linear(root, pull, (bounds[0], bounds[1]), "bvls").x - steps
+
+    none = np.zeros(to_bins.shape[1])
+    best = maximise(penalised, none, penalised(none), tolerance=1e-7, step_from=within_bounds)
+    return to_bins @ best[0]
 
 
 class _Steps:
@@ -98,25 +98,3 @@ class _Steps:
         if self._variable.unseen == "worst":
             adjustment[empty] = (self._effects + adjustment)[~empty].max() - self._effects[empty]
         return np.round(adjustment + shift, 10)
-
-
-def _moments(design: Design, effects: Floats) -> tuple[Floats, Floats]:
-    """The gradient and the information of the intercept and of every bin."""
-    sizes = [1, *(len(column.values) for column in design.columns)]
-    places = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-    outcomes = design.outcomes
-    codes = [np.zeros(len(outcomes), dtype=np.uint8), *(column.codes for column in design.columns)]
-    chance = expit(sum(effects[place][bins] for place, bins in zip(places, codes, strict=True)))
-    residual, variance = (
-        outcomes.weights * (outcomes.bad - chance),
-        outcomes.weights * chance * (1 - chance),
-    )
-    gradient = np.concatenate(
-        [sums_by(bins, residual, size) for bins, size in zip(codes, sizes, strict=True)]
-    )
-    information = np.zeros((len(effects), len(effects)))
-    for i, j in itertools.combinations_with_replacement(range(len(sizes)), 2):
-        cell = codes[i].astype(np.intp) * sizes[j] + codes[j]
-        table = sums_by(cell, variance, sizes[i] * sizes[j]).reshape(sizes[i], sizes[j])
-        information[places[i], places[j]], information[places[j], places[i]] = table, table.T
-    return gradient, information

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from scorewright._arrays import Floats
-from scorewright.selection import logistic
-from scorewright.selection.path import Path
+from scorewright._checks import Positive
+from scorewright._logit.likelihood import moments
+from scorewright.selection.path import SelectionPath
 from scorewright.selection.regression import Regression
-from scorewright.steps.options import Positive
 
 
 class L1Selection(Regression):
@@ -27,48 +27,41 @@ class L1Selection(Regression):
 
     penalty: Positive | Literal["bic"] = "bic"
 
-    def _search(self, path: Path) -> None:
+    def _search(self, path: SelectionPath) -> None:
         if self.penalty == "bic":
             # Above the steepest slope at the empty model, every coefficient is zero.
-            steepest = np.abs(path.fit.at.gradient).max() / path.design.outcomes.total
+            steepest = np.abs(path.fit.at.gradient).max() / path.matrix.outcomes.total
             penalties = (max(steepest, 1e-9) * np.geomspace(1, 1e-3, 25)).tolist()
         else:
             penalties = [self.penalty]
-        start: Floats = np.zeros(len(path.design.names) + 1)
+        start: Floats = np.zeros(len(path.matrix.names) + 1)
         models: dict[tuple[str, ...], float] = {}
         for penalty in penalties:
             start = _penalised(path, penalty, start)
-            kept = tuple(n for n, b in zip(path.design.names, start[1:], strict=True) if b < -1e-6)
+            kept = tuple(n for n, b in zip(path.matrix.names, start[1:], strict=True) if b < -1e-6)
             models.setdefault(kept, penalty)
         best = min(models, key=lambda names: _bic(path, names))
-        for name in path.design.names:
+        for name in path.matrix.names:
             path.why_out[name] = f"zero under an L1 penalty of {models[best]:.3g}", None, None
         path.enter_all(best, f"not zero under an L1 penalty of {models[best]:.3g}")
         path.cut_to(self.max_variables)
 
 
-def _penalised(path: Path, penalty: float, start: Floats) -> Floats:
+def _penalised(path: SelectionPath, penalty: float, start: Floats) -> Floats:
     """With every coefficient held at or below zero, the L1 penalty is linear, and so smooth."""
-    design = path.design
-    slopes = np.array([0.0] + [0.0 if name in path.forced else -penalty for name in design.names])
+    matrix = path.matrix
+    slopes = np.array([0.0] + [0.0 if name in path.forced else -penalty for name in matrix.names])
 
     def loss(beta: Floats) -> tuple[float, Floats]:
-        at, total = logistic.moments(design, beta), design.outcomes.total
+        at, total = moments(matrix, beta), matrix.outcomes.total
         return float(slopes @ beta - at.loglik / total), slopes - at.gradient / total
 
-    bounds = [(-np.inf, np.inf)] + [(-np.inf, 0.0)] * len(design.names)
-    found = minimize(
-        loss,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        options={"ftol": 1e-13, "gtol": 1e-8},
-    )
-    return found.x
+    bounds = [(-np.inf, np.inf)] + [(-np.inf, 0.0)] * len(matrix.names)
+    precise = {"ftol": 1e-13, "gtol": 1e-8}
+    return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=precise).x  # type: ignore[call-overload]
 
 
-def _bic(path: Path, names: tuple[str, ...]) -> float:
+def _bic(path: SelectionPath, names: tuple[str, ...]) -> float:
     if (fit := path.trial(names)) is None:
         return math.inf
-    return len(names) * math.log(path.design.outcomes.total) - 2 * fit.at.loglik
+    return len(names) * math.log(path.matrix.outcomes.total) - 2 * fit.at.loglik

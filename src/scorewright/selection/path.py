@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import chdtrc
 
-from scorewright.card.record import Record
+from scorewright._logit.fit import Fit, fit_logit
+from scorewright._logit.matrix import DesignMatrix
+from scorewright._logit.solver import SeparationError
+from scorewright.card.record import LEAKAGE, Record
 from scorewright.errors import InputError, listing
-from scorewright.selection import logistic
-from scorewright.selection.design import Design
-from scorewright.selection.logistic import Fit, SeparationError
 
 STEP = "model"
 COLLINEAR = "collinear with the variables in the model"
@@ -20,11 +20,11 @@ def pvalue(z: float) -> float:
     return float(chdtrc(1, z * z))
 
 
-class Path:
-    def __init__(self, design: Design, forced: Sequence[str], record: Record) -> None:
-        self.design, self.forced, self.record = design, list(forced), record
+class SelectionPath:
+    def __init__(self, matrix: DesignMatrix, forced: Sequence[str], record: Record) -> None:
+        self.matrix, self.forced, self.record = matrix, list(forced), record
         self.why_out: dict[str, tuple[str, float | None, float | None]] = {}
-        self.fit = logistic.fit(design, [], watch=design.names)
+        self.fit = fit_logit(matrix, [], watch=matrix.names)
         for name in forced:
             if not self.enter(name, "forced"):
                 raise InputError(f"{name} cannot be forced in: {self.why_out[name][0]}.")
@@ -40,7 +40,7 @@ class Path:
     def trial(self, names: Sequence[str]) -> Fit | None:
         """Another model, without moving to it; None if it has no fit."""
         try:
-            return logistic.fit(self.design, names, near=self.fit)
+            return fit_logit(self.matrix, names, near=self.fit)
         except SeparationError:
             return None
 
@@ -48,8 +48,8 @@ class Path:
         return [other for other in self.fit.names if other != name]
 
     def _move_to(self, names: Sequence[str]) -> None:
-        others = [name for name in self.design.names if name not in names]
-        self.fit = logistic.fit(self.design, names, watch=others, near=self.fit)
+        others = [name for name in self.matrix.names if name not in names]
+        self.fit = fit_logit(self.matrix, names, watch=others, near=self.fit)
 
     def enter(
         self, name: str, reason: str, value: float | None = None, limit: float | None = None
@@ -68,16 +68,15 @@ class Path:
 
     def refuse_separating(self, name: str) -> None:
         if self.why_out.get(name, ("",))[0] != SEPARATES:
-            self.record.add(
-                STEP, name, "warning", f"{SEPARATES}. It is left out; check for leakage."
-            )
+            reason = f"{SEPARATES}. It is left out; check for leakage."
+            self.record.add(STEP, name, "warning", reason, rule=LEAKAGE)
         self.why_out[name] = SEPARATES, None, None
 
     def enter_all(self, names: Sequence[str], reason: str | Mapping[str, str]) -> None:
         """In one fit if that works; else one by one, which shows who is at fault."""
         names = [name for name in names if name not in self.fit.names]
         reasons = dict.fromkeys(names, reason) if isinstance(reason, str) else reason
-        at = [0] + [self.fit.design.names.index(name) + 1 for name in [*self.fit.names, *names]]
+        at = [0] + [self.fit.matrix.names.index(name) + 1 for name in [*self.fit.names, *names]]
         try:
             if np.linalg.cond(self.fit.at.information[np.ix_(at, at)]) > 1e9:
                 raise SeparationError
@@ -98,7 +97,7 @@ class Path:
         try:
             self._move_to(rest)
         except SeparationError:
-            # Only the half loans that came with this variable had kept the others finite.
+            # Only the pseudo-observations that came with this variable had kept the others finite.
             self._move_to([])
             self.enter_all(rest, f"entered again without {name}")
 

@@ -1,10 +1,10 @@
 """The smallest model that ranks about as well as the full one."""
 
-from scorewright.selection.logistic import Fit
-from scorewright.selection.path import Path
+from scorewright._checks import Share
+from scorewright._counts.ranking import Ranking
+from scorewright._logit.fit import Fit
+from scorewright.selection.path import SelectionPath
 from scorewright.selection.regression import Regression
-from scorewright.steps.options import Share
-from scorewright.validation.counts import Ranking
 
 
 class AucPruning(Regression):
@@ -20,8 +20,8 @@ class AucPruning(Regression):
 
     max_loss: Share = 0.002
 
-    def _search(self, path: Path) -> None:
-        path.enter_all(path.design.names, "pruning starts with every variable")
+    def _search(self, path: SelectionPath) -> None:
+        path.enter_all(path.matrix.names, "pruning starts with every variable")
         path.mend_signs()
         full = _auc(path.fit)
         while path.removable:
@@ -37,7 +37,7 @@ class AucPruning(Regression):
 def _auc(fit: Fit | None) -> float:
     if fit is None:
         return 0.0
-    outcomes = fit.design.outcomes
+    outcomes = fit.matrix.outcomes
     # Rounded so that rows in the same bins tie, wherever in a block they stood.
-    risk = fit.design.only(fit.names).linear(fit.beta).round(10)
+    risk = fit.matrix.only(fit.names).linear(fit.beta).round(10)
     return Ranking.of_rows(outcomes.bad, -risk, outcomes.weight).auc

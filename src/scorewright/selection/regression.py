@@ -1,14 +1,16 @@
 """What the ways of choosing the regression's variables share."""
 
 from collections.abc import Collection, Sequence
+from typing import Self
 
-from scorewright.card.record import Estimate, Record, as_frame
+from scorewright._checks import Count
+from scorewright._estimator.base import checked_step
+from scorewright._logit.matrix import DesignMatrix
+from scorewright.card.record import LEAKAGE, Estimate, Record, as_table
 from scorewright.errors import InputError, listing
 from scorewright.selection.base import Selector
-from scorewright.selection.design import Design
-from scorewright.selection.inference import estimates
-from scorewright.selection.path import STEP, Path
-from scorewright.steps.options import Count
+from scorewright.selection.estimates import estimates
+from scorewright.selection.path import STEP, SelectionPath
 from scorewright.tables.names import find_columns
 
 
@@ -19,42 +21,46 @@ class Regression(Selector):
     force: Sequence[str] = ()
     ban: Sequence[str] = ()
 
-    def _forced_and_banned(self, columns: Sequence[str]) -> tuple[list[str], list[str]]:
-        options = self._checked()
-        forced = list(find_columns(options.force, columns, "The option `force`").values())
-        banned = list(find_columns(options.ban, columns, "The option `ban`").values())
-        if both := [name for name in forced if name in banned]:
-            raise InputError(f"{listing(both)} cannot be both forced and banned.")
-        if len(forced) > (options.max_variables or len(forced)):
-            raise InputError(f"More variables are forced than max_variables={self.max_variables}.")
-        return forced, banned
-
-    def _select(self, design: Design, record: Record, forced: Collection[str] | None) -> list[str]:
+    def _select(
+        self, matrix: DesignMatrix, record: Record, forced: Collection[str] | None
+    ) -> list[str]:
         if forced is None:
-            forced, banned = self._forced_and_banned(design.names)
-            design = without_banned(design, banned, record)
-        path = Path(design, list(forced), record)
-        self._checked()._search(path)
-        for name in design.names:
+            forced, banned = forced_and_banned(self, matrix.names)
+            matrix = without_banned(matrix, banned, record)
+        path = SelectionPath(matrix, list(forced), record)
+        options: Self = checked_step(self)
+        options._search(path)
+        for name in matrix.names:
             if name not in path.fit.names:
                 record.add(STEP, name, "dropped", *path.why_out[name])
-            elif design[name].separating_ends:
+            elif matrix[name].separating_ends:
                 reason = (
                     "it separates goods from bads, so half a good and half a bad were added to "
                     "keep its coefficient finite. Check it for leakage."
                 )
-                record.add(STEP, name, "warning", reason)
-        self._estimates = estimates(path.fit)
-        self.table_ = as_frame(self._estimates, Estimate)
+                record.add(STEP, name, "warning", reason, rule=LEAKAGE)
+        self.estimates_ = estimates(path.fit)
+        self.table_ = as_table(self.estimates_, Estimate)
         return path.fit.names
 
-    def _search(self, path: Path) -> None:
+    def _search(self, path: SelectionPath) -> None:
         """Move `path` to the final model, leaving a reason for each variable outside it."""
         raise NotImplementedError
 
 
-def without_banned(design: Design, banned: Collection[str], record: Record) -> Design:
-    for name in design.names:
+def forced_and_banned(step: Regression, columns: Sequence[str]) -> tuple[list[str], list[str]]:
+    options = checked_step(step)
+    forced = list(find_columns(options.force, columns, "The option `force`").values())
+    banned = list(find_columns(options.ban, columns, "The option `ban`").values())
+    if both := [name for name in forced if name in banned]:
+        raise InputError(f"{listing(both)} cannot be both forced and banned.")
+    if len(forced) > (options.max_variables or len(forced)):
+        raise InputError(f"More variables are forced than max_variables={step.max_variables}.")
+    return forced, banned
+
+
+def without_banned(matrix: DesignMatrix, banned: Collection[str], record: Record) -> DesignMatrix:
+    for name in matrix.names:
         if name in banned:
             record.add(STEP, name, "dropped", "banned")
-    return design.only([name for name in design.names if name not in banned])
+    return matrix.only([name for name in matrix.names if name not in banned])

@@ -6,12 +6,13 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from scorewright.card.record import ONE_BIN, Record
+from scorewright._checks import NotNegative, Share
+from scorewright._counts.ranking import Ranking
+from scorewright._counts.woe import Totals, homogeneity, information_value
+from scorewright._estimator.base import checked_step
+from scorewright._logit.matrix import Column, DesignMatrix
+from scorewright.card.record import LEAKAGE, ONE_BIN, Record
 from scorewright.selection.base import Selector
-from scorewright.selection.design import Column, Design
-from scorewright.steps.options import NotNegative, Share
-from scorewright.validation.counts import Ranking
-from scorewright.validation.woe import Evidence, homogeneity
 
 STEP = "screening"
 _LABELS = {"iv": "IV", "gini": "Gini", "pvalue": "chi-square p", "cramers_v": "Cramér's V"}
@@ -41,55 +42,59 @@ class Screening(Selector):
     warn_gini: Share = 0.8
     max_gini: Share = 0.95
 
-    def _select(self, design: Design, record: Record, forced: Collection[str] | None) -> list[str]:
-        options, kept, forced = self._checked(), [], forced or ()
-        measured = {c.name: strength(c, design.outcomes.units) for c in design.columns}
+    def _select(
+        self, matrix: DesignMatrix, record: Record, forced: Collection[str] | None
+    ) -> list[str]:
+        options, kept, forced = checked_step(self), [], forced or ()
+        measured = {c.name: strength(c, matrix.outcomes.units) for c in matrix.columns}
         self.statistics_ = pd.DataFrame.from_dict(measured, orient="index").rename_axis("variable")
         for name, figures in measured.items():
             gini, limit = figures["gini"], min(options.warn_gini, options.max_gini)
-            failure = None if name in forced else options._failure(design[name], figures)
+            failure = None if name in forced else _failure(options, matrix[name], figures)
             if gini > limit:
                 fate = "It was dropped; force it if" if failure else "Keep it only if"
                 reason = (
                     f"a Gini of {gini:.3f} by itself is probable leakage. {fate} it is known "
                     "before the outcome."
                 )
-                record.add(STEP, name, "warning", reason, gini, limit)
+                record.add(STEP, name, "warning", reason, gini, limit, LEAKAGE)
             if failure:
                 record.add(STEP, name, "dropped", *failure)
             else:
                 kept.append(name)
         return kept
 
-    def _failure(
-        self, column: Column, figures: dict[str, float]
-    ) -> tuple[str, float | None, float | None] | None:
-        if column.is_constant:
-            return ONE_BIN, None, None
-        limits = [
-            ("gini", self.min_gini, self.max_gini),
-            ("iv", self.min_iv, self.max_iv),
-            ("pvalue", 0.0, self.max_pvalue),
-            ("cramers_v", self.min_cramers_v, 1.0),
-        ]
-        for measure, least, most in limits:
-            value = float(f"{figures[measure]:.12g}")
-            if not least <= value <= most:
-                side, limit = ("below", least) if value < least else ("above", most)
-                leak = " (probable leakage)" * (measure != "pvalue" and side == "above")
-                return f"{_LABELS[measure]} {value:.3g} is {side} {limit:g}{leak}", value, limit
-        return None
+
+def _failure(
+    options: Screening, column: Column, figures: dict[str, float]
+) -> tuple[str, float | None, float | None, str] | None:
+    if column.is_constant:
+        return ONE_BIN, None, None, ONE_BIN
+    limits = [
+        ("gini", options.min_gini, options.max_gini),
+        ("iv", options.min_iv, options.max_iv),
+        ("pvalue", 0.0, options.max_pvalue),
+        ("cramers_v", options.min_cramers_v, 1.0),
+    ]
+    for measure, least, most in limits:
+        value = float(f"{figures[measure]:.12g}")
+        if not least <= value <= most:
+            side, limit = ("below", least) if value < least else ("above", most)
+            leak = " (probable leakage)" if measure != "pvalue" and side == "above" else ""
+            reason = f"{_LABELS[measure]} {value:.3g} is {side} {limit:g}{leak}"
+            return reason, value, limit, f"{'min' if value < least else 'max'}_{measure}"
+    return None
 
 
 def strength(column: Column, units: tuple[float, float] = (1, 1)) -> dict[str, float]:
     goods, bads = column.goods, column.bads
-    evidence = Evidence(goods.sum(), bads.sum())
+    totals = Totals(goods.sum(), bads.sum())
     chi2, pvalue = homogeneity(goods / units[0], bads / units[1], column.searched)
     return {
         "bins": int(np.count_nonzero(column.counts)),
-        "iv": float(evidence.iv(goods, bads).sum()),
+        "iv": float(information_value(goods, bads).sum()),
         "gini": abs(Ranking.of_counts(column.values, goods, bads).gini),
         "chi2": chi2,
         "pvalue": pvalue,
-        "cramers_v": math.sqrt(evidence.chi2(goods, bads).sum() / column.counts.sum()),
+        "cramers_v": math.sqrt(totals.chi2(goods, bads).sum() / column.counts.sum()),
     }

@@ -5,10 +5,10 @@ from typing import Literal
 
 from scipy.special import chdtri
 
+from scorewright._checks import Share
 from scorewright.errors import InputError
-from scorewright.selection.path import COLLINEAR, Path, pvalue
+from scorewright.selection.path import COLLINEAR, SelectionPath, pvalue
 from scorewright.selection.regression import Regression
-from scorewright.steps.options import Share
 
 _LARGE = 5_000_000  # rows times candidates
 # Variables that might enter, best first, each with the reason, the value and the limit.
@@ -46,11 +46,11 @@ class Stepwise(Regression):
     p_enter: Share = 0.05
     p_remove: Share = 0.05
 
-    def _search(self, path: Path) -> None:
+    def _search(self, path: SelectionPath) -> None:
         if (self.direction, self.criterion) == ("both", "pvalue") and self.p_enter > self.p_remove:
             raise InputError("`p_enter` must not be above `p_remove`, or variables would cycle.")
         if self.direction == "backward":
-            path.enter_all(path.design.names, "backward selection starts with every variable")
+            path.enter_all(path.matrix.names, "backward selection starts with every variable")
             self._prune(path)
             while len(path.fit.names) > (self.max_variables or math.inf):
                 path.cut_to(len(path.fit.names) - 1)
@@ -62,14 +62,11 @@ class Stepwise(Regression):
         while self._leap(path, leapt) or self._grow(path, tried):
             self._prune(path)
 
-    def _leap(self, path: Path, leapt: set[str]) -> bool:
+    def _leap(self, path: SelectionPath, leapt: set[str]) -> bool:
         """In a large problem, enter at once all that are forecast to enter; pruning checks them."""
-        large = path.design.outcomes.total * len(path.design.names) >= _LARGE
-        if (
-            not large
-            or self.max_variables
-            or (self.direction, self.criterion) != ("both", "pvalue")
-        ):
+        large = path.matrix.outcomes.total * len(path.matrix.names) >= _LARGE
+        default_search = (self.direction, self.criterion) == ("both", "pvalue")
+        if not large or self.max_variables or not default_search:
             return False
         planned = path.fit.forecast(float(chdtri(1, self.p_enter)))
         # Each variable leaps once at most, so one that was pruned cannot cycle.
@@ -78,13 +75,11 @@ class Stepwise(Regression):
             return False
         leapt.update(fresh)
         together = f"with {len(fresh) - 1} others in one step"
-        path.enter_all(
-            list(fresh),
-            {n: f"score chi-square about {x:.0f}, {together}" for n, x in fresh.items()},
-        )
+        reasons = {n: f"score chi-square about {x:.0f}, {together}" for n, x in fresh.items()}
+        path.enter_all(list(fresh), reasons)
         return True
 
-    def _grow(self, path: Path, tried: set[tuple[frozenset[str], str]]) -> bool:
+    def _grow(self, path: SelectionPath, tried: set[tuple[frozenset[str], str]]) -> bool:
         model = frozenset(path.fit.names)
         for name, reason, value, limit in self._offers(path):
             if len(model) >= (self.max_variables or math.inf):
@@ -95,7 +90,7 @@ class Stepwise(Regression):
                     return True
         return False
 
-    def _offers(self, path: Path) -> Offers:
+    def _offers(self, path: SelectionPath) -> Offers:
         offers: list[tuple[float, tuple[str, str, float, float]]] = []
         for name, z in path.fit.score().items():
             if math.isnan(z):
@@ -112,7 +107,9 @@ class Stepwise(Regression):
                 offers.append((float(f"{merit:.9g}"), (name, figure, value, limit)))
         return [offer for _, offer in sorted(offers, key=lambda pair: -pair[0])]
 
-    def _entry_test(self, path: Path, name: str, z: float) -> tuple[float, bool, str, float, float]:
+    def _entry_test(
+        self, path: SelectionPath, name: str, z: float
+    ) -> tuple[float, bool, str, float, float]:
         if self.criterion == "pvalue":
             p = pvalue(z)
             figure = f"score chi-square {z * z:.1f}, p = {p:.3g}"
@@ -120,20 +117,20 @@ class Stepwise(Regression):
         change = self._change(path, [*path.fit.names, name])
         return -change, change < 0, f"{self.criterion.upper()} {change:+.2f}", change, 0.0
 
-    def _change(self, path: Path, names: list[str]) -> float:
+    def _change(self, path: SelectionPath, names: list[str]) -> float:
         """What the criterion would gain or lose by moving to the model of `names`."""
-        penalty = 2.0 if self.criterion == "aic" else math.log(path.design.outcomes.total)
+        penalty = 2.0 if self.criterion == "aic" else math.log(path.matrix.outcomes.total)
         if (trial := path.trial(names)) is None:
             return math.inf
         gain = trial.at.loglik - path.fit.at.loglik
         return penalty * (len(names) - len(path.fit.names)) - 2 * gain
 
-    def _prune(self, path: Path) -> None:
+    def _prune(self, path: SelectionPath) -> None:
         path.mend_signs()
         while self.direction != "forward" and path.removable and self._remove_weakest(path):
             path.mend_signs()
 
-    def _remove_weakest(self, path: Path) -> bool:
+    def _remove_weakest(self, path: SelectionPath) -> bool:
         if self.criterion == "pvalue":
             name, p = path.weakest()
             if p > self.p_remove:

@@ -8,17 +8,17 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as sf
 
-from scorewright.card import Scorecard
+from scorewright._counts.kish import Weighting
+from scorewright._counts.ranking import Ranking
+from scorewright.card.counts import CardCounts
 from scorewright.card.data import CardData
+from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.card.scoring import warn_of_fallbacks
 from scorewright.errors import InputError, plural, warn
 from scorewright.export.sql import by_bin, derived_stages
 from scorewright.export.sql_values import literal
 from scorewright.review import Review, Thresholds, periods
 from scorewright.spark.scoring import column, native, values_of, with_stages
-from scorewright.steps.loans import Weighting
-from scorewright.validation.card_counts import CardCounts
-from scorewright.validation.counts import Ranking
 
 _SCORE, _UNSCORED = -1, -2  # in place of a variable's position
 _MOST_CELLS = 5_000_000
@@ -37,7 +37,7 @@ def validate(
     """As `scorewright.review.validate`, with no refitted coefficients. In `target`, 1 is bad."""
     counts = _aggregate(card, frame, bad_flag(frame, target), weight, period)
     return _review(
-        card._data, counts, period, outcomes=True, weighting=weighting, thresholds=thresholds
+        data_of(card), counts, period, outcomes=True, weighting=weighting, thresholds=thresholds
     )
 
 
@@ -53,7 +53,7 @@ def monitor(
     """As `scorewright.review.monitor`."""
     counts = _aggregate(card, frame, sf.lit(0), weight, period)
     return _review(
-        card._data, counts, period, outcomes=False, weighting=weighting, thresholds=thresholds
+        data_of(card), counts, period, outcomes=False, weighting=weighting, thresholds=thresholds
     )
 
 
@@ -73,50 +73,35 @@ def refuse_unclear_target(rows: int) -> None:
 def _aggregate(
     card: Scorecard, frame: DataFrame, bad: Column, weight: str | None, period: str | None
 ) -> pd.DataFrame:
-    data, values = card._data, values_of(card, frame)
+    data, values = data_of(card), values_of(card, frame)
     codes = [
         native(by_bin(data, c, values, [literal(i) for i in range(len(c.bins))]))
         for c in data.characteristics
     ]
-    rows = with_stages(frame, derived_stages(data, values)).select(
-        (column(frame, period, "period").cast("string") if period else sf.lit("")).alias("period"),
-        bad.alias("bad"),
-        (column(frame, weight, "weight").try_cast("double") if weight else sf.lit(1.0)).alias(
-            "weight"
-        ),
-        *(code.alias(f"code{i}") for i, code in enumerate(codes)),
-    )
+    label = column(frame, period, "period").cast("string") if period else sf.lit("")
+    size = column(frame, weight, "weight").try_cast("double") if weight else sf.lit(1.0)
+    named = {"period": label, "bad": bad, "weight": size}
+    named |= {f"code{i}": code for i, code in enumerate(codes)}
+    derived = with_stages(frame, derived_stages(data, values))
+    rows = derived.select(*(value.alias(name) for name, value in named.items()))
     score, cells = sf.lit(float(data.base_points)), []
     for i, variable in enumerate(data.characteristics):
-        score = (
-            score
-            + sf.array(*(sf.lit(float(entry.points)) for entry in variable.bins))[
-                sf.col(f"code{i}")
-            ]
-        )
+        points = sf.array(*(sf.lit(float(entry.points)) for entry in variable.bins))
+        score = score + points[sf.col(f"code{i}")]
         cells.append(_cell(i, sf.col(f"code{i}")))
     if not data.whole_points:
         score = sf.rint(score / data.scale.step) * data.scale.step
     unscored = sf.array(_cell(_UNSCORED, sf.lit(0)))
     each = sf.when(score.isNull(), unscored).otherwise(sf.array(_cell(_SCORE, score), *cells))
-    usable = sf.col("weight").between(0, 1e30)
+    usable = sf.coalesce(sf.col("weight").between(0, 1e30), sf.lit(False))
     sums = [
         sf.count("*").alias("rows"),
         sf.sum("weight").alias("total"),
         sf.sum(sf.col("weight") ** 2).alias("squares"),
     ]
-    counts = (
-        rows.where(~sf.col("weight").eqNullSafe(0))
-        .select(
-            "period",
-            "bad",
-            "weight",
-            sf.coalesce(usable, sf.lit(False)).alias("usable"),
-            sf.inline(each),
-        )
-        .groupBy("period", "bad", "usable", "variable", "value")
-        .agg(*sums)
-    )
+    weighed = rows.where(~sf.col("weight").eqNullSafe(0)).withColumn("usable", usable)
+    exploded = weighed.select("period", "bad", "weight", "usable", sf.inline(each))
+    counts = exploded.groupBy("period", "bad", "usable", "variable", "value").agg(*sums)
     collected = counts.limit(_MOST_CELLS).collect()
     if len(collected) == _MOST_CELLS:
         raise InputError("The period column has too many values. Group them first.")
@@ -139,11 +124,11 @@ def _review(card: CardData, counts: pd.DataFrame, period: str | None, **options:
     if counts.empty:
         raise InputError("No row could be scored, so there is nothing to review.")
     warn_of_fallbacks(_fallbacks(card, counts), card.characteristics)
-    parts = None
+    parts = {}
     if period is not None:
         by_period = counts.groupby(counts["period"].fillna(periods.MISSING))
         parts = periods.in_order({str(name): _card_counts(card, part) for name, part in by_period})
-    return Review(card, _card_counts(card, counts), parts=parts, unscored=unscored, **options)
+    return Review(card, _card_counts(card, counts), unscored=unscored, **parts, **options)
 
 
 def _fallbacks(card: CardData, counts: pd.DataFrame) -> Counter[tuple[str, str]]:

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 from pyspark.sql import Column, DataFrame, functions, types
 
-from scorewright.card import Scorecard
-from scorewright.card.scorecard import check_reasons
+from scorewright.card.scorecard import Scorecard, check_reasons, data_of
 from scorewright.errors import InputError, listing
 from scorewright.export.sql import Stage, stages
 from scorewright.export.sql_values import Sql, Values
@@ -20,7 +19,7 @@ def score(
     A row that cannot be scored has a null score. `monitor` counts those, and unseen values.
     """
     check_reasons(reasons)
-    data = card._data
+    data = data_of(card)
     steps = list(
         stages(data, values_of(card, frame), points=points or reasons > 0, reasons=reasons)
     )

@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorewright._checks import checked
-from scorewright.card import Scorecard
+from scorewright._counts.ranking import Ranking
 from scorewright.card.policy import Cutoffs
+from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, warn
-from scorewright.validation.counts import Ranking
 from scorewright.validation.inputs import goods_and_bads, require_counts, require_shares, vectors
 
 
@@ -81,12 +81,12 @@ def with_cutoffs(card: Scorecard, *, accept: float, refer: float | None = None) 
     Scores from `refer` up to just under `accept` are referred.
     """
     cutoffs = checked(Cutoffs, {"accept": accept, "refer": refer}, "The cut-offs")
-    points = [variable.column("points") for variable in card._data.characteristics]
-    low, high = (card._data.base_points + sum(map(end, points)) for end in (min, max))
+    points = [variable.column("points") for variable in data_of(card).characteristics]
+    low, high = (data_of(card).base_points + sum(map(end, points)) for end in (min, max))
     if not low <= cutoffs.accept <= high:
         warn(
             f"The cut-off {cutoffs.accept:g} lies outside the possible scores, {low:g} to "
             f"{high:g}. A cut-off is a score, not a PD."
         )
     reason = ", ".join(f"{name} from {least:g}" for name, least in cutoffs.bands()[:-1])
-    return Scorecard(card._data.amended("cut-offs", reason, cutoffs=cutoffs))
+    return Scorecard(data_of(card).amended("cut-offs", reason, cutoffs=cutoffs))

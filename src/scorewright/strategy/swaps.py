@@ -6,14 +6,7 @@ from numpy.typing import ArrayLike
 
 from scorewright.errors import InputError
 from scorewright.strategy.cutoffs import choose_cutoff, cutoff_table
-from scorewright.validation.inputs import (
-    goods_and_bads,
-    refuse_misaligned,
-    require,
-    require_counts,
-    require_flags,
-    vectors,
-)
+from scorewright.validation import inputs
 
 
 def swap_sets(
@@ -31,7 +24,9 @@ def swap_sets(
 
     Without a `new_cutoff`, the new score approves the same share as the old, as ties allow.
     """
-    goods, bads, old, new = goods_and_bads(bad, good, sample_weight, old=old_score, new=new_score)
+    goods, bads, old, new = inputs.goods_and_bads(
+        bad, good, sample_weight, old=old_score, new=new_score
+    )
     sign, counts = 1 if higher_is_safer else -1, goods + bads
     was = sign * old >= sign * old_cutoff
     if new_cutoff is None:
@@ -67,10 +62,12 @@ def override_report(
     it. `rate` is the share of that side of the cut-off. With `bad`, which may be missing where
     no outcome is known, there is a `bad_rate`; with `reason`, overrides are split by it.
     """
-    refuse_misaligned(score=score, accepted=accepted, bad=bad, reason=reason)
-    scores, taken, weight = vectors(score=score, accepted=accepted, sample_weight=sample_weight)
-    require_flags(accepted=taken)
-    require_counts(sample_weight=weight)
+    inputs.refuse_misaligned(score=score, accepted=accepted, bad=bad, reason=reason)
+    scores, taken, weight = inputs.vectors(
+        score=score, accepted=accepted, sample_weight=sample_weight
+    )
+    inputs.require_flags(accepted=taken)
+    inputs.require_counts(sample_weight=weight)
     if any(x is not None and np.shape(x) != scores.shape for x in (bad, reason)):
         raise InputError("`bad` and `reason` must be as long as `score`.")
     passes = scores >= cutoff if higher_is_safer else scores <= cutoff
@@ -84,7 +81,9 @@ def override_report(
     if bad is not None:
         outcome = pd.array(np.asarray(bad), dtype="Float64").to_numpy(float, na_value=np.nan)
         known = ~np.isnan(outcome)
-        require("bad", outcome, ~known | (outcome == 0) | (outcome == 1), "must be 1, 0 or missing")
+        inputs.require(
+            "bad", outcome, ~known | (outcome == 0) | (outcome == 1), "must be 1, 0 or missing"
+        )
         rows["known"], rows["bads"] = weight * known, weight * (outcome == 1)
     keys = ["decision"] + ["reason"] * (reason is not None)
     table = rows.groupby(keys, observed=reason is not None).sum()

@@ -110,3 +110,21 @@ def _widen(column: pd.Series) -> Floats:
     if column.dtype == np.float64:
         return np.ascontiguousarray(column.to_numpy())
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+class LabelLookup:
+    """Finds a label's group by exact spelling, else loosely if only one group can be meant."""
+
+    def __init__(self, groups: tuple[tuple[str, ...], ...]) -> None:
+        self.exact = {label: i for i, group in enumerate(groups) for label in group}
+        meanings: dict[str, set[int]] = {}
+        for label, group in self.exact.items():
+            meanings.setdefault(loose_spelling(label), set()).add(group)
+        self.loose = {key: min(found) for key, found in meanings.items() if len(found) == 1}
+
+    def find(self, label: str, default: int) -> int:
+        if label in self.exact:
+            return self.exact[label]
+        if label.strip() in self.exact:
+            return self.exact[label.strip()]
+        return self.loose.get(loose_spelling(label), default)

@@ -14,9 +14,11 @@ import pyarrow.compute as pc
 
 from scorewright._checks import checked
 from scorewright.errors import InputError
+from scorewright.tables.cells import as_labels
 from scorewright.tables.delimited import DelimitedFile
 from scorewright.tables.header import column_name
-from scorewright.tables.inference import numbers_or_text
+from scorewright.tables.kinds import numbers_or_text
+from scorewright.tables.numbers import with_decimal_point
 from scorewright.tables.options import ReadOptions
 from scorewright.tables.source import Source
 from scorewright.tables.typed import ParquetFile, SasFile, Workbook
@@ -40,6 +42,19 @@ def read_table(path: str | Path, **options: Any) -> pd.DataFrame:
     frame = Table(path, checked(ReadOptions, options, "read_table")).frame()
     for position in range(frame.shape[1]):
         frame.isetitem(position, numbers_or_text(frame.iloc[:, position]).array)
+    return frame
+
+
+def as_if_read(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """A frame under the options that are about cells: `missing` and `decimal`."""
+    missing, frame = {spelling.strip() for spelling in options.missing}, frame.copy(deep=False)
+    for name in frame.columns if missing or options.decimal else ():
+        labels, column = as_labels(frame[name]), frame[name]
+        if options.decimal and column.dtype.kind in "OU":
+            text = with_decimal_point(pa.array(labels.names, pa.string()), options.decimal)
+            column = pd.Series(np.array([*text.to_pylist(), None])[labels.codes], frame.index)
+        listed = np.array([label.strip() in missing for label in labels.names] + [False])
+        frame[name] = column.mask(listed[labels.codes])
     return frame
 
 

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from scorewright._arrays import Mask
-from scorewright.card.record import Record
-from scorewright.card.rules import LabelLookup, outside
-from scorewright.errors import InputError, plural
-from scorewright.steps.base import ColumnStep
-from scorewright.steps.loans import Data
-from scorewright.steps.options import Share, Stated, Value
-from scorewright.steps.suspects import likely_codes
-from scorewright.steps.tally import (
-    CategoryTally,
-    NumericTally,
-    Tally,
+from scorewright._arrays import Mask, outside
+from scorewright._checks import Share, Value
+from scorewright._counts.columns import (
+    CategoryCounts,
+    NumericCounts,
+    ValueCounts,
     as_number,
-    numbers_of,
-    tally_of,
+    count_values,
     type_of,
 )
+from scorewright._counts.spec import VariableSpec
+from scorewright._estimator.columns import ColumnStep, checked_for, for_variable, spec_of
+from scorewright._estimator.loans import Data
+from scorewright.card.record import Record
+from scorewright.errors import InputError, plural
 from scorewright.tables import cells
+from scorewright.tables.cells import LabelLookup
+from scorewright.tables.faults import numbers_of
 from scorewright.tables.numbers import format_number
 
 STEP = "missing"
@@ -71,19 +71,19 @@ class MissingValues(ColumnStep):
     def fit(self, X: Data, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn each variable's value, in `fill_values_`."""
         loans = self._loans(X, None, sample_weight)
-        self._step = step = self._checked_for(self._inputs)
-        loans = loans.take(~step._sparse_rows(loans.frame))
+        self._step = step = checked_for(self, self._inputs)
+        loans = loans.take(~sparse_rows(step, loans.frame))
         record, outputs = Record(), []
         self.fill_values_: dict[str, float | str] = {}
         for name, column in loans.columns.items():
-            tally = tally_of(column, loans.outcomes, step._stated(name))
-            if tally is not None:
-                if (tally := step._treat(tally, record)) is None:
+            counts = count_values(column, loans.outcomes, spec_of(step, name))
+            if counts is not None:
+                if (counts := treat_missing(step, counts, record)) is None:
                     continue
-                if tally.joins in ("riskiest", "nearest"):
-                    raise InputError(f"fill={tally.joins!r} needs bins, so use it in a pipeline.")
-                if tally.fill is not None:
-                    self.fill_values_[name] = tally.fill
+                if counts.joins in ("riskiest", "nearest"):
+                    raise InputError(f"fill={counts.joins!r} needs bins, so use it in a pipeline.")
+                if counts.fill is not None:
+                    self.fill_values_[name] = counts.fill
             outputs.append(name)
         self._finish(outputs, record)
         return self._announce(record)
@@ -95,111 +95,96 @@ class MissingValues(ColumnStep):
             if isinstance(value, str):
                 frame[name] = frame[name].astype(object).mask(_missing_labels(frame[name]), value)
             else:
-                values = valid_numbers(frame[name], self._step._stated(name))
+                values = valid_numbers(frame[name], spec_of(self._step, name))
                 frame[name] = np.where(np.isnan(values), value, values)
         return self._like(X, frame)
 
-    def _sparse_rows(self, frame: pd.DataFrame) -> Mask:
-        missing = np.zeros(len(frame))
-        if self.max_row_missing < 1:
-            for name in frame.columns:
-                column, stated = frame[name], self._stated(name)
-                if type_of(column, stated) == "numeric":
-                    missing += np.isnan(valid_numbers(column, stated))
-                else:
-                    missing += _missing_labels(column)
-        return missing / max(frame.shape[1], 1) > self.max_row_missing
 
-    def _treat(self, tally: Tally, record: Record) -> Tally | None:
-        """The counts that binning is to see; None if the variable is dropped."""
-        options, name = self._for_variable(tally.name), tally.name
-        count = float(tally.missing.sum())
-        share = count / sum(tally.totals)
-        if share > options.max_missing:
-            reason = f"{share:.1%} missing, above {options.max_missing:.1%}"
-            record.add(STEP, name, "dropped", reason, share, options.max_missing)
-            return None
-        if options.fill == "own_bin" or not tally.counts.any():
-            return tally
-        if options.fill in ("riskiest", "nearest"):
-            reason = f"{plural(count, 'missing value')} joined to the {options.fill} bin"
-            record.add(STEP, name, "treated", reason, count)
-            return replace(tally, joins=options.fill)
-        value, source = options._value(tally)
-        shown = repr(value) if isinstance(value, str) else format_number(value)
-        reason = f"{plural(count, 'missing value')} taken as the {source}, {shown}"
+def sparse_rows(step: MissingValues, frame: pd.DataFrame) -> Mask:
+    missing = np.zeros(len(frame))
+    if step.max_row_missing < 1:
+        for name in frame.columns:
+            column, spec = frame[name], spec_of(step, name)
+            if type_of(column, spec) == "numeric":
+                missing += np.isnan(valid_numbers(column, spec))
+            else:
+                missing += _missing_labels(column)
+    return missing / max(frame.shape[1], 1) > step.max_row_missing
+
+
+def treat_missing(step: MissingValues, counts: ValueCounts, record: Record) -> ValueCounts | None:
+    """The counts that binning is to see; None if the variable is dropped."""
+    options, name = for_variable(step, counts.name), counts.name
+    count = float(counts.missing.sum())
+    share = count / sum(counts.totals)
+    if share > options.max_missing:
+        reason = f"{share:.1%} missing, above {options.max_missing:.1%}"
+        record.add(STEP, name, "dropped", reason, share, options.max_missing, "max_missing")
+        return None
+    if options.fill == "own_bin" or not counts.sizes.any():
+        return counts
+    if options.fill in ("riskiest", "nearest"):
+        reason = f"{plural(count, 'missing value')} joined to the {options.fill} bin"
         record.add(STEP, name, "treated", reason, count)
-        return _filled(replace(tally, joins="fill", fill=value), value)
-
-    def _value(self, tally: Tally) -> tuple[float | str, str]:
-        if self.fill == "constant":
-            if self.fill_value is None:
-                raise InputError(f"{tally.name}: fill='constant' needs a `fill_value`.")
-            if isinstance(tally, NumericTally):
-                return as_number(self.fill_value, f"The `fill_value` of {tally.name}"), "constant"
-            known, label = [*tally.labels, *tally.special], cells.spelling(self.fill_value)
-            found = LabelLookup(tuple((other,) for other in known)).find(label, -1)
-            return (known[found] if found >= 0 else label), "constant"
-        if isinstance(tally, CategoryTally):
-            return tally.labels[int(tally.counts.argmax())], "mode"
-        finite = tally.finite()
-        if not len(finite.values):
-            raise InputError(f"{tally.name} has no finite value, so it has no {self.fill}.")
-        if self.fill == "mode":
-            return float(finite.values[finite.counts.argmax()]), "mode"
-        middle = finite.quantiles([0.5, 0.5 + 1e-11]).mean()
-        value = finite.mean() if self.fill == "mean" else middle
-        return float(f"{value:.12g}"), self.fill
+        return replace(counts, joins=options.fill)
+    value, source = _fill_value(options, counts)
+    shown = repr(value) if isinstance(value, str) else format_number(value)
+    reason = f"{plural(count, 'missing value')} taken as the {source}, {shown}"
+    record.add(STEP, name, "treated", reason, count)
+    return _filled(replace(counts, joins="fill", fill=value), value)
 
 
-def _filled(tally: Tally, value: Any) -> Tally:
+def _fill_value(options: MissingValues, counts: ValueCounts) -> tuple[float | str, str]:
+    if options.fill == "constant":
+        if options.fill_value is None:
+            raise InputError(f"{counts.name}: fill='constant' needs a `fill_value`.")
+        if isinstance(counts, NumericCounts):
+            return as_number(options.fill_value, f"The `fill_value` of {counts.name}"), "constant"
+        known, label = [*counts.labels, *counts.special], cells.spelling(options.fill_value)
+        found = LabelLookup(tuple((other,) for other in known)).find(label, -1)
+        return (known[found] if found >= 0 else label), "constant"
+    if isinstance(counts, CategoryCounts):
+        return counts.labels[int(counts.sizes.argmax())], "mode"
+    finite = counts.finite()
+    if not len(finite.values):
+        raise InputError(f"{counts.name} has no finite value, so it has no {options.fill}.")
+    if options.fill == "mode":
+        return float(finite.values[finite.sizes.argmax()]), "mode"
+    middle = finite.quantiles([0.5, 0.5 + 1e-11]).mean()
+    value = finite.mean() if options.fill == "mean" else middle
+    return float(f"{value:.12g}"), options.fill
+
+
+def _filled(counts: ValueCounts, value: Any) -> ValueCounts:
     """With the missing rows counted at `value`."""
-    if value in tally.special:
-        return tally
-    (goods, bads), tally = tally.missing, replace(tally, missing=np.zeros(2))
-    if isinstance(tally, NumericTally):
-        if outside(np.array([value]), tally.valid)[0]:
-            raise InputError(f"The `fill_value` of {tally.name} lies outside its valid range.")
+    if value in counts.special:
+        return counts
+    (goods, bads), counts = counts.missing, replace(counts, missing=np.zeros(2))
+    if isinstance(counts, NumericCounts):
+        if outside(np.array([value]), counts.valid)[0]:
+            raise InputError(f"The `fill_value` of {counts.name} lies outside its valid range.")
         if not goods + bads:
-            return tally
-        at = int(np.searchsorted(tally.values, value))
-        return tally.regrouped(
-            np.insert(tally.values, at, value),
-            np.insert(tally.goods, at, goods),
-            np.insert(tally.bads, at, bads),
-        )
-    if value not in tally.labels and tally.type == "ordinal":
-        raise InputError(f"The `fill_value` of {tally.name} is not in its `order`.")
-    labels = list(dict.fromkeys([*tally.labels, value]))
-    here, room = np.array(labels, dtype=object) == value, (0, len(labels) - len(tally.labels))
-    return replace(
-        tally,
-        labels=labels,
-        goods=np.pad(tally.goods, room) + goods * here,
-        bads=np.pad(tally.bads, room) + bads * here,
-    )
+            return counts
+        at = int(np.searchsorted(counts.values, value))
+        pairs = (counts.values, value), (counts.goods, goods), (counts.bads, bads)
+        return counts.regrouped(*(np.insert(old, at, new) for old, new in pairs))
+    if value not in counts.labels and counts.type == "ordinal":
+        raise InputError(f"The `fill_value` of {counts.name} is not in its `order`.")
+    labels = list(dict.fromkeys([*counts.labels, value]))
+    here, room = np.array(labels, dtype=object) == value, (0, len(labels) - len(counts.labels))
+    goods = np.pad(counts.goods, room) + goods * here
+    return replace(counts, labels=labels, goods=goods, bads=np.pad(counts.bads, room) + bads * here)
 
 
-def warn_of_codes(tally: Tally, record: Record) -> None:
-    if isinstance(tally, NumericTally) and (codes := likely_codes(tally)):
-        shown = ", ".join(map(format_number, codes))
-        looks = (
-            "looks like a code, not an amount"
-            if len(codes) == 1
-            else "look like codes, not amounts"
-        )
-        record.add(STEP, tally.name, "warning", f"{shown} {looks}. If so, set special = [{shown}].")
-
-
-def valid_numbers(column: pd.Series, stated: Stated) -> NDArray[np.floating[Any]]:
+def valid_numbers(column: pd.Series, spec: VariableSpec) -> NDArray[np.floating[Any]]:
     """The column's numbers, with those outside the valid range missing, special codes apart."""
     values = numbers_of(column)
-    invalid = outside(values, stated.valid_range()) & ~is_special(values, stated)
+    invalid = outside(values, spec.valid_range()) & ~is_special(values, spec)
     return np.where(invalid, np.nan, values)
 
 
-def is_special(values: NDArray[np.floating[Any]], stated: Stated) -> Mask:
-    return np.isin(values, [as_number(code, "A special code") for code in stated.special])
+def is_special(values: NDArray[np.floating[Any]], spec: VariableSpec) -> Mask:
+    return np.isin(values, [as_number(code, "A special code") for code in spec.special])
 
 
 def _missing_labels(column: pd.Series) -> Mask:

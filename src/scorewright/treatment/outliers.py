@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
+from scorewright._checks import Positive
+from scorewright._counts.columns import NumericCounts, ValueCounts, count_values
+from scorewright._estimator.columns import ColumnStep, checked_for, for_variable, spec_of
+from scorewright._estimator.loans import Data
 from scorewright.card.record import Record
 from scorewright.errors import InputError, plural
-from scorewright.steps.base import ColumnStep
-from scorewright.steps.loans import Data
-from scorewright.steps.options import Positive
-from scorewright.steps.tally import NumericTally, Tally, tally_of
 from scorewright.treatment.missing import is_special, valid_numbers
 
 STEP = "outliers"
@@ -55,13 +55,13 @@ class Outliers(ColumnStep):
     def fit(self, X: Data, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn each numeric variable's lower and upper cap, in `caps_`."""
         loans = self._loans(X, None, sample_weight)
-        self._step = step = self._checked_for(self._inputs)
+        self._step = step = checked_for(self, self._inputs)
         record = Record()
         self.caps_: dict[str, tuple[float, float]] = {}
         for name, column in loans.columns.items():
-            tally = tally_of(column, loans.outcomes, step._stated(name))
-            if isinstance(tally, NumericTally):
-                self.caps_[name] = step._caps(tally, record)
+            counts = count_values(column, loans.outcomes, spec_of(step, name))
+            if isinstance(counts, NumericCounts):
+                self.caps_[name] = _caps(step, counts, record)
         self._finish(self._inputs, record)
         return self._announce(record)
 
@@ -69,47 +69,50 @@ class Outliers(ColumnStep):
         """`X` with invalid values missing and extreme ones capped."""
         frame = self._output_columns(X)
         for name, caps in self.caps_.items():
-            stated = self._step._stated(name)
-            values = valid_numbers(frame[name], stated)
-            frame[name] = np.where(is_special(values, stated), values, np.clip(values, *caps))
+            spec = spec_of(self._step, name)
+            values = valid_numbers(frame[name], spec)
+            frame[name] = np.where(is_special(values, spec), values, np.clip(values, *caps))
         return self._like(X, frame)
 
-    def _treat(self, tally: Tally, record: Record) -> Tally:
-        """The counts that the next steps are to see."""
-        if not isinstance(tally, NumericTally):
-            return tally
-        caps = self._caps(tally, record)
-        if caps == (-np.inf, np.inf):
-            return tally
-        return tally.regrouped(np.clip(tally.values, *caps), tally.goods, tally.bads)
 
-    def _caps(self, tally: NumericTally, record: Record) -> tuple[float, float]:
-        name, options = tally.name, self._for_variable(tally.name)
-        if tally.invalid:
-            reason = f"{plural(tally.invalid, 'value')} outside the valid range taken as missing"
-            record.add(STEP, name, "treated", reason, tally.invalid)
-        if options.cap == "none" or len(tally.finite().values) < 3:
-            return -np.inf, np.inf
-        low, high = options._limits(tally.finite())
-        if low == high:
-            record.add(STEP, name, "treated", f"not capped: both caps would be {low:.6g}")
-            return -np.inf, np.inf
-        count = float(tally.counts[(tally.values < low) | (tally.values > high)].sum())
-        reason = f"{plural(count, 'value')} capped to {low:.6g} and {high:.6g} ({options.cap})"
-        record.add(STEP, name, "treated", reason, count)
-        return low, high
+def treat_outliers(step: Outliers, counts: ValueCounts, record: Record) -> ValueCounts:
+    """The counts that the next steps are to see."""
+    if not isinstance(counts, NumericCounts):
+        return counts
+    caps = _caps(step, counts, record)
+    if caps == (-np.inf, np.inf):
+        return counts
+    return counts.regrouped(np.clip(counts.values, *caps), counts.goods, counts.bads)
 
-    def _limits(self, tally: NumericTally) -> tuple[float, float]:
-        if self.cap == "percentile":
-            if self.cap_percentiles[0] >= self.cap_percentiles[1]:
-                raise InputError("`cap_percentiles` must be [lower, upper].")
-            low, high = tally.quantiles(np.array(self.cap_percentiles) / 100)
-            return float(low), float(high)
-        if self.cap == "zscore":
-            centre = tally.mean()
-            spread = np.sqrt(np.average((tally.values - centre) ** 2, weights=tally.counts))
-        else:
-            first, centre, third = tally.quantiles([0.25, 0.5, 0.75])
-            spread = (third - first) / _NORMAL_IQR
-        reach = self.cap_deviations * spread
-        return float(centre - reach), float(centre + reach)
+
+def _caps(step: Outliers, counts: NumericCounts, record: Record) -> tuple[float, float]:
+    name, options = counts.name, for_variable(step, counts.name)
+    if counts.invalid:
+        reason = f"{plural(counts.invalid, 'value')} outside the valid range taken as missing"
+        record.add(STEP, name, "treated", reason, counts.invalid)
+    if options.cap == "none" or len(counts.finite().values) < 3:
+        return -np.inf, np.inf
+    low, high = _limits(options, counts.finite())
+    if low == high:
+        record.add(STEP, name, "treated", f"not capped: both caps would be {low:.6g}")
+        return -np.inf, np.inf
+    count = float(counts.sizes[(counts.values < low) | (counts.values > high)].sum())
+    reason = f"{plural(count, 'value')} capped to {low:.6g} and {high:.6g} ({options.cap})"
+    record.add(STEP, name, "treated", reason, count)
+    return low, high
+
+
+def _limits(options: Outliers, counts: NumericCounts) -> tuple[float, float]:
+    if options.cap == "percentile":
+        if options.cap_percentiles[0] >= options.cap_percentiles[1]:
+            raise InputError("`cap_percentiles` must be [lower, upper].")
+        low, high = counts.quantiles(np.array(options.cap_percentiles) / 100)
+        return float(low), float(high)
+    if options.cap == "zscore":
+        centre = counts.mean()
+        spread = np.sqrt(np.average((counts.values - centre) ** 2, weights=counts.sizes))
+    else:
+        first, centre, third = counts.quantiles([0.25, 0.5, 0.75])
+        spread = (third - first) / _NORMAL_IQR
+    reach = options.cap_deviations * spread
+    return float(centre - reach), float(centre + reach)

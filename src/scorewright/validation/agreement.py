@@ -91,15 +91,8 @@ class Agreement:
         from sklearn.metrics import cohen_kappa_score
 
         labels = np.arange(len(self._few_grades()))
-        return float(
-            cohen_kappa_score(
-                self._first,
-                self._second,
-                labels=labels,
-                weights=weights,
-                sample_weight=self._weight,
-            )
-        )
+        options = {"labels": labels, "weights": weights, "sample_weight": self._weight}
+        return float(cohen_kappa_score(self._first, self._second, **options))
 
     def matrix(self) -> pd.DataFrame:
         """Counts by rating (rows) and benchmark (columns)."""

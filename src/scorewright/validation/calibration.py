@@ -10,26 +10,18 @@ from numpy.typing import ArrayLike
 from scipy.special import betainc, chdtrc, ndtr, ndtri, stdtr, xlogy
 
 from scorewright._arrays import Floats
-from scorewright.card.distribution import band_starts
+from scorewright._counts.ranking import Ranking, band_starts
 from scorewright.errors import InputError
-from scorewright.validation.counts import Ranking
-from scorewright.validation.inputs import (
-    require,
-    require_counts,
-    require_inside,
-    require_positive,
-    require_shares,
-    vectors,
-)
+from scorewright.validation import inputs
 from scorewright.validation.one_factor import at_least, conditional_pd, stress_at
 from scorewright.validation.result import TestResult
 
 
 def grade_table(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> list[Floats]:
-    pds, sizes, counts = vectors(pd=pd, n=n, defaults=defaults)
-    require_shares(pd=pds)
-    require_counts(n=sizes, defaults=counts)
-    require("defaults", counts, counts <= sizes * (1 + 1e-12), "must not be above `n`")
+    pds, sizes, counts = inputs.vectors(pd=pd, n=n, defaults=defaults)
+    inputs.require_shares(pd=pds)
+    inputs.require_counts(n=sizes, defaults=counts)
+    inputs.require("defaults", counts, counts <= sizes * (1 + 1e-12), "must not be above `n`")
     if not sizes.any():
         raise InputError("`n` is zero throughout.")
     return [pds, sizes, counts]
@@ -49,7 +41,7 @@ def interval_test(
     pd: ArrayLike, n: ArrayLike, defaults: ArrayLike, *, confidence: float = 0.99
 ) -> TestResult[Floats]:
     """The normal approximation, per grade. `limit` is the highest default rate that passes."""
-    require_inside(confidence=confidence)
+    inputs.require_inside(confidence=confidence)
     pd, n, defaults = grade_table(pd, n, defaults)
     variance = _over(pd * (1 - pd), n)
     z = _standardised(_over(defaults, n) - pd, variance)
@@ -84,7 +76,7 @@ def vasicek_test(
     The binomial is integrated over the factor. `large=True` uses the limit for an infinite grade
     instead, which rejects a small one too often. `limit` is the highest rate that passes.
     """
-    require_inside(rho=rho, confidence=confidence)
+    inputs.require_inside(rho=rho, confidence=confidence)
     pd, n, defaults = grade_table(pd, n, defaults)
     rate = _over(defaults, n)
     if large:
@@ -93,7 +85,7 @@ def vasicek_test(
         return TestResult(rate, pvalue, conditional_pd(pd, rho, ndtri(confidence)))
     grades = list(zip(defaults.tolist(), n.tolist(), pd.tolist(), strict=True))
     pvalues = [at_least(*grade, rho) if grade[1] else np.nan for grade in grades]
-    most = [_most_defaults(size, chance, rho, confidence) for _, size, chance in grades]
+    most = [_most_defaults(size, grade_pd, rho, confidence) for _, size, grade_pd in grades]
     return TestResult(rate, np.array(pvalues), _over(most, n))
 
 
@@ -192,7 +184,7 @@ def granularity(n: ArrayLike, defaults: ArrayLike) -> pandas.DataFrame:
     `merge` is true where one grade would estimate both rates better than two do.
     """
     _, n, defaults = grade_table(0, n, defaults)
-    require_positive(n=n)
+    inputs.require_positive(n=n)
     rate, size = defaults / n, n[:-1] + n[1:]
     spread, pooled_rate = n * rate * (1 - rate), (defaults[:-1] + defaults[1:]) / size
     apart = (spread / n**2)[:-1] + (spread / n**2)[1:]

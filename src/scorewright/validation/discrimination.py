@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from scorewright._arrays import Floats, kish_unit
+from scorewright._arrays import Floats
+from scorewright._counts.kish import units_of
+from scorewright._counts.ranking import Ranking
+from scorewright._counts.woe import Totals, homogeneity
 from scorewright.errors import InputError, did_you_mean, plural, warn
-from scorewright.validation.counts import Ranking
 from scorewright.validation.inputs import goods_and_bads, require_inside, require_shares
 from scorewright.validation.result import TestResult
-from scorewright.validation.woe import Evidence, homogeneity
 
 FEW_BADS = 50
 MEASURES = (
@@ -54,7 +55,7 @@ def _ranking(goods: Floats, bads: Floats, score: Floats, higher_is_safer: bool) 
 def _units(goods: Floats, bads: Floats, weighting: str, *, rows: bool) -> tuple[float, float]:
     if weighting not in ("frequency", "sampling") or (weighting == "sampling" and not rows):
         raise InputError("`weighting` must be 'frequency', or for rows it may be 'sampling'.")
-    return (kish_unit(goods), kish_unit(bads)) if weighting == "sampling" else (1.0, 1.0)
+    return units_of(goods, bads, weighting)
 
 
 def _warn_if_few(bads: float) -> None:
@@ -94,12 +95,6 @@ class Discrimination:
         self._units = _units(goods, bads, weighting, rows=good is None)
         self._sign = 1 if higher_is_safer else -1
         _warn_if_few(self._sizes[1])
-
-    @classmethod
-    def _of(cls, ranking: Ranking, units: tuple[float, float]) -> "Discrimination":
-        measures = cls.__new__(cls)
-        measures._ranking, measures._units, measures._sign = ranking, units, 1
-        return measures
 
     @property
     def _sizes(self) -> tuple[float, float]:
@@ -145,25 +140,25 @@ class Discrimination:
         means = [float(np.average(score, weights=counts)) for counts in classes]
         return means[0] - means[1], [_variance(score, counts) for counts in classes]
 
-    def _grades(self) -> tuple[Evidence, Floats, Floats]:
+    def _grades(self) -> tuple[Totals, Floats, Floats]:
         ranking = self._ranking
         few = len(ranking.score) <= _MOST_GRADES
         starts = np.arange(len(ranking.score)) if few else ranking.band_starts(10)
         goods, bads = (np.add.reduceat(x, starts) for x in (ranking.goods, ranking.bads))
-        return Evidence(goods.sum(), bads.sum()), goods, bads
+        return Totals(goods.sum(), bads.sum()), goods, bads
 
     @property
     def iv(self) -> float:
         """The information value of the grades, or of the deciles if there are over 30 scores."""
-        evidence, goods, bads = self._grades()
-        return float(evidence.iv(goods, bads).sum())
+        totals, goods, bads = self._grades()
+        return float(totals.iv(goods, bads).sum())
 
     def _entropies(self) -> tuple[float, float]:
         """In bits: of the outcome, and of the outcome once the grade is known."""
-        evidence, goods, bads = self._grades()
-        overall = evidence.likelihood(goods.sum(keepdims=True), bads.sum(keepdims=True)).sum()
-        bits = -1 / math.log(2) / (evidence.goods + evidence.bads)
-        return float(overall * bits), float(evidence.likelihood(goods, bads).sum() * bits)
+        totals, goods, bads = self._grades()
+        overall = totals.likelihood(goods.sum(keepdims=True), bads.sum(keepdims=True)).sum()
+        bits = -1 / math.log(2) / (totals.goods + totals.bads)
+        return float(overall * bits), float(totals.likelihood(goods, bads).sum() * bits)
 
     @property
     def kullback_leibler(self) -> float:
@@ -219,7 +214,7 @@ class Discrimination:
             drawn = Ranking(
                 ranking.score, *map(resampled, (ranking.goods, ranking.bads), self._sizes)
             )
-            figures.append(getattr(self._of(drawn, self._units), measure))
+            figures.append(getattr(discrimination_of(drawn, self._units), measure))
         low, high = np.quantile(figures, [(1 - confidence) / 2, (1 + confidence) / 2])
         return float(low), float(high)
 
@@ -264,15 +259,9 @@ class Discrimination:
         starts = ranking.band_starts(bands)
         ends = np.append(starts[1:], len(ranking.score))
         counts, bads = (np.add.reduceat(x, starts) for x in (ranking.counts, ranking.bads))
-        table = pd.DataFrame(
-            {
-                "first_score": self._sign * ranking.score[starts],
-                "last_score": self._sign * ranking.score[ends - 1],
-                "count": counts,
-                "bads": bads,
-                "bad_rate": bads / counts,
-            }
-        )
+        first, last = (self._sign * ranking.score[at] for at in (starts, ends - 1))
+        table = pd.DataFrame({"first_score": first, "last_score": last, "count": counts})
+        table = table.assign(bads=bads, bad_rate=bads / counts)
         return table.join(self.curve().iloc[ends, 1:].reset_index(drop=True))
 
     def confusion_matrix(self, cutoff: float) -> pd.DataFrame:
@@ -283,6 +272,13 @@ class Discrimination:
             [x[rows].sum() for x in (ranking.goods, ranking.bads)] for rows in (accepted, ~accepted)
         ]
         return pd.DataFrame(cells, index=["accepted", "rejected"], columns=["good", "bad"])
+
+
+def discrimination_of(ranking: Ranking, units: tuple[float, float]) -> Discrimination:
+    """From counts that need no checking."""
+    measures = Discrimination.__new__(Discrimination)
+    measures._ranking, measures._units, measures._sign = ranking, units, 1  # noqa: SLF001
+    return measures
 
 
 def delong_test(
@@ -301,15 +297,15 @@ def delong_test(
     """
     columns = goods_and_bads(bad, good, sample_weight, score=score, other_score=other_score)
     goods, bads, *scores = (column[columns[0] + columns[1] > 0] for column in columns)
-    placed = []
+    placements = []
     for values in scores:
         ranking = _ranking(goods, bads, values, higher_is_safer)
         at = np.searchsorted(ranking.score, values if higher_is_safer else -values)
-        placed.append(np.array(ranking.placements)[:, at])
+        placements.append(np.array(ranking.placements)[:, at])
     units = _units(goods, bads, weighting, rows=good is None)
     sizes = goods.sum() / units[0], bads.sum() / units[1]
     _warn_if_few(sizes[1])
-    gaps = placed[0] - placed[1]
+    gaps = placements[0] - placements[1]
     gap, error = np.average(gaps[0], weights=goods), _delong_error(gaps, (goods, bads), sizes)
     z = math.copysign(_ratio(abs(gap), error), gap)
     return TestResult(z, float(2 * ndtr(-abs(z))))

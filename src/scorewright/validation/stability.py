@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, xlogy
 
 from scorewright._arrays import Floats
-from scorewright.card.distribution import stability_index
+from scorewright._counts.psi import stability_index
 from scorewright.errors import InputError
 from scorewright.validation.inputs import require_counts, vectors
 

@@ -1,0 +1,1 @@
+"""Goods and bads per value, bin or score, and the statistics of such counts."""

@@ -1,0 +1,79 @@
+"""Goods and bads per distinct score: the one form that every measure of ranking works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scorewright._arrays import Floats, Ints, Mask, sums_by
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Distinct scores from the riskiest to the safest."""
+
+    score: Floats
+    goods: Floats
+    bads: Floats
+
+    @classmethod
+    def of_counts(cls, score: Floats, goods: Floats, bads: Floats) -> "Ranking":
+        """From counts in any order; equal scores are pooled and empty ones left out."""
+        codes, distinct = pd.factorize(score, sort=True)
+        goods, bads = (sums_by(codes, x, len(distinct)) for x in (goods, bads))
+        present = goods + bads > 0
+        return cls(np.asarray(distinct, dtype=float)[present], goods[present], bads[present])
+
+    @classmethod
+    def of_rows(cls, bad: Mask, score: Floats, weight: Floats | None) -> "Ranking":
+        weight = np.ones(len(bad)) if weight is None else weight
+        return cls.of_counts(score, weight * ~bad, weight * bad)
+
+    def __add__(self, other: "Ranking") -> "Ranking":
+        parts = zip(*((x.score, x.goods, x.bads) for x in (self, other)), strict=True)
+        return Ranking.of_counts(*map(np.concatenate, parts))
+
+    @property
+    def counts(self) -> Floats:
+        return self.goods + self.bads
+
+    @property
+    def has_both(self) -> bool:
+        return bool(self.goods.any() and self.bads.any())
+
+    @property
+    def hit_rate(self) -> Floats:
+        """The share of bads at or below each score."""
+        return np.cumsum(self.bads) / self.bads.sum()
+
+    @property
+    def false_alarm_rate(self) -> Floats:
+        return np.cumsum(self.goods) / self.goods.sum()
+
+    @property
+    def placements(self) -> tuple[Floats, Floats]:
+        """Per score, the share of bads that a good beats, and of goods that beat a bad."""
+        bads_below = self.hit_rate - self.bads / self.bads.sum() / 2
+        return bads_below, 1 - self.false_alarm_rate + self.goods / self.goods.sum() / 2
+
+    @property
+    def auc(self) -> float:
+        return float(np.average(self.placements[0], weights=self.goods))
+
+    @property
+    def gini(self) -> float:
+        return 2 * self.auc - 1
+
+    @property
+    def ks(self) -> float:
+        return float(np.abs(self.hit_rate - self.false_alarm_rate).max())
+
+    def band_starts(self, n_bands: int) -> Ints:
+        return band_starts(self.counts, n_bands)
+
+
+def band_starts(counts: Floats, n_bands: int) -> Ints:
+    """Where about equal bands of ordered counts begin. A count is never divided."""
+    middles = (np.cumsum(counts) - counts / 2) / counts.sum()
+    band = np.minimum((middles * n_bands).astype(int), n_bands - 1)
+    return np.flatnonzero(np.diff(band, prepend=-1))

@@ -1,0 +1,75 @@
+"""Weight of evidence and the other statistics of good and bad counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from scorewright._arrays import Floats
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Measures bins against the whole sample's goods and bads. Counts may have any shape."""
+
+    goods: float
+    bads: float
+    shrinkage: float = 0.0
+
+    def _shares(self, goods: Floats, bads: Floats) -> tuple[Floats, Floats]:
+        if self.shrinkage:
+            prior = self.shrinkage / (self.goods + self.bads)
+            return goods / self.goods + prior, bads / self.bads + prior
+        mend = 0.5 * ((goods == 0) | (bads == 0))
+        return (goods + mend) / self.goods, (bads + mend) / self.bads
+
+    def woe(self, goods: Floats, bads: Floats) -> Floats:
+        good_share, bad_share = self._shares(goods, bads)
+        return np.log(good_share / bad_share)
+
+    def iv(self, goods: Floats, bads: Floats) -> Floats:
+        """Each bin's part of the information value; none for an empty bin."""
+        good_share, bad_share = self._shares(goods, bads)
+        return (good_share - bad_share) * self.woe(goods, bads) * (goods + bads > 0)
+
+    def chi2(self, goods: Floats, bads: Floats) -> Floats:
+        """Each bin's part of Pearson's chi-square."""
+        gap = (goods * self.bads - bads * self.goods) ** 2
+        return gap / (self.goods * self.bads * _nonzero(goods + bads))
+
+    def likelihood(self, goods: Floats, bads: Floats) -> Floats:
+        """Each bin's Bernoulli log-likelihood at its own bad rate."""
+        counts = _nonzero(goods + bads)
+        return np.asarray(xlogy(goods, goods / counts) + xlogy(bads, bads / counts))
+
+
+def pair_chi2(goods_a: Floats, bads_a: Floats, goods_b: Floats, bads_b: Floats) -> Floats:
+    """Pearson's chi-square for two bins having one bad rate, without continuity correction."""
+    size_a, size_b = goods_a + bads_a, goods_b + bads_b
+    margins = size_a * size_b * (goods_a + goods_b) * (bads_a + bads_b)
+    return (size_a + size_b) * (goods_a * bads_b - goods_b * bads_a) ** 2 / _nonzero(margins)
+
+
+def homogeneity(goods: Floats, bads: Floats, searched: float = 0) -> tuple[float, float]:
+    """Pearson's chi-square for all bins having one bad rate, and its p-value.
+
+    `searched` is added to the degrees of freedom.
+    """
+    n_bins = int(np.count_nonzero(goods + bads))
+    if n_bins < 2 or not (goods.any() and bads.any()):
+        return 0.0, 1.0
+    chi2 = float(Totals(goods.sum(), bads.sum()).chi2(goods, bads).sum())
+    return chi2, float(chdtrc(n_bins - 1 + searched, chi2))
+
+
+def bad_rate(goods: Floats, bads: Floats) -> Floats:
+    return bads / _nonzero(goods + bads)
+
+
+def _nonzero(divisor: Floats) -> Floats:
+    return np.where(divisor > 0, divisor, 1.0)
+
+
+def information_value(goods: Floats, bads: Floats) -> Floats:
+    """Each bin's part of a variable's IV. It describes the counts, so it takes no shrinkage."""
+    return Totals(goods.sum(), bads.sum()).iv(goods, bads)

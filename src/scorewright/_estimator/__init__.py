@@ -1,0 +1,1 @@
+"""What all fitting steps share: their options, their input, and scikit-learn's protocol."""

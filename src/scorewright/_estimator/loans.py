@@ -1,0 +1,123 @@
+"""The development sample, as the steps see it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_array, column_or_1d
+
+from scorewright._arrays import Floats, Mask
+from scorewright._counts.outcomes import Outcomes
+from scorewright.errors import InputError, listing, plural
+from scorewright.tables.names import refuse_repeats
+
+Data: TypeAlias = pd.DataFrame | ArrayLike
+
+
+@dataclass(frozen=True)
+class Loans:
+    frame: pd.DataFrame  # its column names are distinct strings
+    outcomes: Outcomes
+
+    @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        y: ArrayLike | None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "Loans":
+        """Check what a user passed to `fit`. Without `y`, every row counts as good."""
+        bad = np.zeros(len(frame), bool) if y is None else _bad_flags(aligned(y, frame, "y"))
+        weight = codes = None
+        if sample_weight is not None:
+            weight = checked_weights(aligned(sample_weight, frame, "sample_weight"))
+        if groups is not None:
+            codes = pd.factorize(aligned(groups, frame, "groups"))[0]
+            if (codes < 0).any():
+                raise InputError("`groups` has missing values. Every row needs its account.")
+        loans = cls(frame, Outcomes(bad, weight, codes))
+        return loans if weight is None else loans.take(weight > 0)
+
+    def take(self, rows: Mask) -> "Loans":
+        return self if rows.all() else Loans(self.frame.loc[rows], self.outcomes.take(rows))
+
+    def reweighted(self, factor: float) -> "Loans":
+        return Loans(self.frame, replace(self.outcomes, weight=self.outcomes.weights * factor))
+
+    @property
+    def columns(self) -> dict[str, pd.Series]:
+        return {name: self.frame[name] for name in self.frame.columns}
+
+
+def as_frame(X: Data) -> pd.DataFrame:
+    """`X` with string column names; an array's columns become x0, x1 and so on."""
+    if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):
+        X = cast(Any, X).to_pandas()
+    if not isinstance(X, pd.DataFrame):
+        array = check_array(X, dtype=None, ensure_all_finite=False)
+        frame = pd.DataFrame(array, columns=[f"x{i}" for i in range(array.shape[1])], copy=False)
+        frame.attrs["positional"] = True  # its index is ours, so y's cannot conflict with it
+        return frame
+    frame = X.copy(deep=False)
+    frame.columns = pd.Index([str(name) for name in X.columns], dtype=object)
+    return frame
+
+
+def fitting_frame(X: Data) -> pd.DataFrame:
+    frame = as_frame(X)
+    refuse_repeats(frame.columns)
+    if frame.empty:
+        raise InputError(f"X is empty: it has {len(frame)} rows and {frame.shape[1]} columns.")
+    return frame
+
+
+def aligned(values: Any, frame: pd.DataFrame, name: str) -> pd.Series:
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    has_index = isinstance(values, pd.Series)
+    column = values if has_index else pd.Series(column_or_1d(np.asarray(values), warn=True))
+    if len(column) != len(frame):
+        raise InputError(f"X has {len(frame):,} rows, but `{name}` has {len(column):,}.")
+    if has_index and not frame.attrs.get("positional") and not column.index.equals(frame.index):
+        raise InputError(
+            f"X and `{name}` have different indexes, so their rows may not correspond. Align "
+            f"them, or pass `{name}.to_numpy()` to match them by position."
+        )
+    return column
+
+
+def _bad_flags(y: pd.Series) -> Mask:
+    if y.isna().any():
+        raise InputError(
+            f"y is missing (NaN) in {plural(int(y.isna().sum()), 'row')}. Leave out the loans "
+            "whose outcome is not known."
+        )
+    values = y.drop_duplicates().tolist()
+    if not all(value in (0, 1) for value in values):
+        raise InputError(
+            f"y must be 1 for bad and 0 for good, but it has {listing(values)}. Only binary "
+            "classification is supported, not classes by name or a continuous target. Say which "
+            "outcome is bad, as in `y == 'Bad'`."
+        )
+    return y.to_numpy(dtype=bool)
+
+
+def checked_weights(column: pd.Series) -> Floats:
+    try:
+        weight = column.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError("Weights must be numbers.") from None
+    wrong = ~(np.isfinite(weight) & (weight >= 0))
+    if wrong.any():
+        raise InputError(
+            f"Weights must be finite and not negative, but the weight at "
+            f"{column.index.name or 'index'} {column.index[wrong.argmax()]} is {weight[wrong][0]}."
+        )
+    if weight.max() > 1e30:
+        raise InputError("Weights above 1e30 are too large to compute with. Rescale them.")
+    if not weight.any():
+        raise InputError("Every weight is zero.")
+    return weight

@@ -1,0 +1,140 @@
+"""A fitted logistic regression and its tests.
+
+One pass over the rows gives the gradient and information of the variables in the model and of
+all that are watched, and so the score test of every candidate at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from scorewright._arrays import Floats
+from scorewright._logit.likelihood import moments, pseudo_observations, row_terms
+from scorewright._logit.matrix import DesignMatrix
+from scorewright._logit.solver import Moments, maximise
+
+# A candidate with less than this share of its variance left is a combination of the others.
+_COLLINEAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Fit:
+    matrix: DesignMatrix  # the model's columns, then the watched ones
+    beta: Floats
+    at: Moments
+
+    @property
+    def names(self) -> list[str]:
+        return self.matrix.names[: len(self.beta) - 1]
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        return dict(zip(self.names, self.beta[1:].tolist(), strict=True))
+
+    @cached_property
+    def inverse(self) -> Floats:
+        size = len(self.beta)
+        return np.linalg.inv(self.at.information[:size, :size])
+
+    @cached_property
+    def score_variance(self) -> Floats:
+        """The information if rows are independent loans; otherwise the sandwich's filling."""
+        outcomes, matrix = self.matrix.outcomes, self.matrix
+        if outcomes.independent:
+            return self.at.information
+        eta = matrix.only(self.names).linear(self.beta)
+        residual = row_terms(eta, outcomes.bad, outcomes.weight)[1]
+        # Without the pseudo-observations, a bin with no goods would seem to have no variance.
+        pseudo = pseudo_observations(matrix, len(self.names))[0]
+        mending = 0.5 * pseudo @ pseudo.T
+        if outcomes.groups is None:
+            return matrix.gram(residual**2) + mending
+        terms = (residual * column.values[column.codes] for column in matrix.columns)
+        sums = np.array([np.bincount(outcomes.groups, x) for x in (residual, *terms)])
+        n_groups = int(np.count_nonzero(np.bincount(outcomes.groups)))
+        return np.asarray(sums @ sums.T * n_groups / max(n_groups - 1, 1) + mending)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        size = len(self.beta)
+        return self.inverse @ self.score_variance[:size, :size] @ self.inverse
+
+    def wald(self) -> dict[str, float]:
+        """Each coefficient over its standard error."""
+        z = self.beta / np.sqrt(np.maximum(np.diag(self.covariance), 1e-300))
+        return dict(zip(self.names, z[1:].tolist(), strict=True))
+
+    def score(self) -> dict[str, float]:
+        """Each watched column's score statistic as a signed z; NaN if it is collinear."""
+        size, information = len(self.beta), self.at.information
+        # Each contrast takes from a watched column what the model's columns already explain.
+        watched = np.eye(len(information) - size)
+        contrasts = np.vstack([-self.inverse @ information[:size, size:], watched])
+        left = (contrasts * (information @ contrasts)).sum(axis=0)
+        usable = left > _COLLINEAR * np.diag(information)[size:]
+        variance = (contrasts * (self.score_variance @ contrasts)).sum(axis=0)
+        z = self.at.gradient @ contrasts / np.sqrt(np.where(usable, variance, np.nan))
+        return dict(zip(self.matrix.names[size - 1 :], z.tolist(), strict=True))
+
+    def forecast(self, least_chi2: float) -> list[tuple[str, float]]:
+        """What forward selection would enter next, if the likelihood were exactly quadratic."""
+        size = len(self.beta)
+        matrices = [self.at.information.copy(), self.score_variance.copy()]
+        gradient, spread = self.at.gradient.copy(), np.diag(self.at.information)
+        found: list[tuple[str, float]] = []
+        for pivot in range(size):
+            gradient = _sweep(matrices, gradient, pivot)
+        while True:
+            usable = (np.diag(matrices[0]) > 1e-6 * spread) & (gradient < 0)
+            chi2 = np.where(usable, gradient**2 / np.maximum(np.diag(matrices[1]), 1e-300), 0)
+            if chi2[best := int(chi2.argmax())] < least_chi2:
+                return found
+            found.append((self.matrix.names[best - 1], float(chi2[best])))
+            gradient = _sweep(matrices, gradient, best)
+
+    def start_for(self, names: Sequence[str]) -> Floats:
+        """The best coefficients for another set of columns, by this fit's quadratic model."""
+        at = [0] + [self.matrix.names.index(name) + 1 for name in names]
+        pull = self.at.gradient + self.at.information[:, : len(self.beta)] @ self.beta
+        return np.linalg.lstsq(self.at.information[np.ix_(at, at)], pull[at], rcond=None)[0]
+
+
+def _sweep(matrices: list[Floats], gradient: Floats, pivot: int) -> Floats:
+    """Take from every column what column `pivot` explains. The first matrix is the information."""
+    share = matrices[0][:, pivot] / matrices[0][pivot, pivot]
+    for matrix in matrices:
+        matrix -= np.outer(share, matrix[pivot])
+        matrix -= np.outer(matrix[:, pivot], share)
+    return gradient - share * gradient[pivot]
+
+
+def fit_logit(
+    matrix: DesignMatrix,
+    names: Sequence[str],
+    *,
+    watch: Sequence[str] = (),
+    near: Fit | None = None,
+) -> Fit:
+    """Fit `names`, which must not be collinear. `near` is a fit that covered them all."""
+    matrix, size = matrix.only([*names, *watch]), len(names) + 1
+    beta = _null_start(matrix, size) if near is None else near.start_for(names)
+    at = moments(matrix, beta)
+    if near is not None and at.loglik < _null_loglik(matrix):
+        beta = _null_start(matrix, size)
+        at = moments(matrix, beta)
+    # How far a unit of each coefficient can move a row's log-odds.
+    reach = np.array([1.0] + [np.abs(c.values).max() for c in matrix.columns[: size - 1]])
+    tolerance = 1e-5 / np.maximum(reach, 1e-300)
+    return Fit(matrix, *maximise(partial(moments, matrix), beta, at, tolerance=tolerance))
+
+
+def _null_start(matrix: DesignMatrix, size: int) -> Floats:
+    bads, total = matrix.outcomes.total_bads, matrix.outcomes.total
+    return np.array([np.log(bads / (total - bads))] + [0.0] * (size - 1))
+
+
+def _null_loglik(matrix: DesignMatrix) -> float:
+    bads, total = matrix.outcomes.total_bads, matrix.outcomes.total
+    return float(bads * np.log(bads / total) + (total - bads) * np.log1p(-bads / total))

@@ -1,0 +1,63 @@
+"""Newton's method for a logistic likelihood. What a model's columns are is passed in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from scorewright._arrays import Floats
+
+_MOST_PASSES = 40
+
+
+class SeparationError(Exception):
+    """The likelihood has no maximum."""
+
+
+@dataclass(frozen=True)
+class Moments:
+    loglik: float
+    gradient: Floats
+    information: Floats
+
+    def __add__(self, other: "Moments") -> "Moments":
+        gradient, information = self.gradient + other.gradient, self.information + other.information
+        return Moments(self.loglik + other.loglik, gradient, information)
+
+
+def newton_step(beta: Floats, at: Moments) -> Floats:
+    """`at` may also cover watched columns, which come after those of `beta`."""
+    return np.linalg.solve(at.information[: len(beta), : len(beta)], at.gradient[: len(beta)])
+
+
+def maximise(
+    moments_at: Callable[[Floats], Moments],
+    beta: Floats,
+    at: Moments,
+    *,
+    tolerance: Floats | float,
+    step_from: Callable[[Floats, Moments], Floats] = newton_step,
+) -> tuple[Floats, Moments]:
+    """Climb from `beta`, whose moments are `at`, until a step is within `tolerance`."""
+    for _ in range(_MOST_PASSES):
+        try:
+            step = step_from(beta, at)
+        except np.linalg.LinAlgError:
+            break
+        # Under separation the gradient vanishes too, but the steps stay long.
+        if (np.abs(step) < tolerance).all():
+            gradient = at.gradient - at.information[:, : len(step)] @ step
+            return beta + step, Moments(at.loglik, gradient, at.information)
+        beta, at = _climb(moments_at, beta, step, at)
+    raise SeparationError
+
+
+def _climb(
+    moments_at: Callable[[Floats], Moments], beta: Floats, step: Floats, at: Moments
+) -> tuple[Floats, Moments]:
+    for _ in range(20):
+        there = moments_at(beta + step)
+        if there.loglik >= at.loglik - 1e-10 * (1 + abs(at.loglik)):
+            return beta + step, there
+        step = step / 2
+    raise SeparationError

@@ -1,0 +1,34 @@
+"""The options of `Binner`, whose docstring explains them."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from scorewright._checks import Count, NotNegative, Share
+from scorewright._counts.spec import ColumnSpec, VariableSpec
+from scorewright._estimator.columns import ColumnStep
+from scorewright.binning.optimal import Objective
+from scorewright.card.data import UnseenPolicy
+
+Shape = Literal["auto", "ascending", "descending", "peak", "valley", "none", "convex", "concave"]
+
+
+class BinningOptions(ColumnStep):
+    _spec_model: ClassVar[type[ColumnSpec]] = VariableSpec
+
+    method: Literal["optimal", "chimerge", "quantile", "width"] = "optimal"
+    shape: Shape = "auto"
+    max_bins: Annotated[int, Field(ge=1, le=100)] = 8
+    min_bins: Count = 1
+    min_share: Share = 0.01
+    min_count: NotNegative | Literal["auto"] = "auto"
+    min_goods: NotNegative = 0.0
+    min_bads: NotNegative = 0.0
+    min_woe_gap: NotNegative = 0.0
+    max_pvalue: Annotated[float, Field(gt=0, le=1)] | Literal["auto"] = "auto"
+    fine_bins: Annotated[int, Field(ge=2, le=200)] = 50
+    rare_share: Share = 0.005
+    shrinkage: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
+    objective: Objective = "iv"
+    solver: Literal["exact", "optbinning"] = "exact"
+    unseen: UnseenPolicy = "neutral"

@@ -1,0 +1,98 @@
+"""Columns that are no predictors, and values that look like undeclared codes."""
+
+import re
+
+import numpy as np
+
+from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts
+from scorewright.card.record import Record
+from scorewright.errors import listing
+from scorewright.tables.numbers import format_number, looks_numeric
+
+_ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
+_LOW_CODE = re.compile(r"-(9+[0-9]|[1-9])")
+_HIGH_CODE = re.compile(r"9+[6-9](\.9+)?")
+
+
+def why_unusable(counts: ValueCounts, *, type_stated: bool) -> str | None:
+    if counts.n_states == 1:
+        return "empty" if counts.missing.any() else "constant"
+    if not type_stated and _is_identifier(counts):
+        return "looks like an identifier (state its `type` to use it)"
+    return None
+
+
+def _is_identifier(counts: ValueCounts) -> bool:
+    distinct = len(counts.goods)
+    if distinct < 20:
+        return False
+    named = bool(_ID_NAME.search(counts.name))
+    if isinstance(counts, CategoryCounts):
+        rows = int(np.count_nonzero(counts.rows.codes >= 0))
+        return distinct > 0.9 * rows or (named and distinct > 0.1 * rows)
+    first = counts.rows[:2000][~np.isnan(counts.rows[:2000])]
+    if (first != np.floor(first)).any() or not (named or len(np.unique(first)) == len(first)):
+        return False
+    # From the rows, since a large sample's values are counted rounded.
+    known = counts.rows[~np.isnan(counts.rows)]
+    values, rows = np.unique(known), len(known)
+    distinct = len(values)
+    if (values != np.floor(values)).any():
+        return False
+    if named and distinct > 0.1 * rows:
+        return True
+    # Measured whole numbers repeat by chance, as birthdays do. If the middle half of the values
+    # lies densely enough for several repeats and there is none, they were issued, not measured.
+    middle = values[distinct // 4 : 3 * distinct // 4]
+    expected_repeats = len(middle) ** 2 / (2 * (middle[-1] - middle[0] + 1))
+    return bool(distinct == rows and expected_repeats > 7)
+
+
+def warn_of_stray_words(counts: CategoryCounts, record: Record) -> None:
+    """The few words in a column of counts or codes, which made it nominal."""
+    if not 5 <= len(counts.labels) <= 30:
+        return
+    words = [label for label in counts.labels if not looks_numeric(label)]
+    if 0 < len(words) <= 0.25 * len(counts.labels):
+        reason = (
+            f"it has {listing(words)} among its numbers, so all are taken as categories. "
+            "Correct that, or state its `type`."
+        )
+        record.add("types", counts.name, "warning", reason)
+
+
+def likely_codes(counts: NumericCounts) -> list[float]:
+    """Values such as -9 or 999 that stand apart at either end of the column."""
+    finite = counts.finite()
+    values, sizes = finite.values, finite.sizes
+    low = _leading_codes(values, _LOW_CODE)
+    high = _leading_codes(values[::-1], _HIGH_CODE)
+    rest = values[low : len(values) - high]
+    if len(rest) < 2:
+        return []
+    found = []
+    if low and sizes[:low].sum() >= 3:
+        # -1 below 0 and 1 is a sign; below a long run of counts it is a code.
+        only_negatives = rest[0] >= 0 and len(rest) > 5 * low
+        if only_negatives or (values[0] <= -9 and _stands_apart(values[low - 1], rest)):
+            found += values[:low].tolist()
+    if high and sizes[-high:].sum() >= 3 and _stands_apart(values[-high], rest[::-1]):
+        found += values[-high:].tolist()
+    return found
+
+
+def _leading_codes(values: np.ndarray, pattern: re.Pattern[str]) -> int:
+    matches = [bool(pattern.fullmatch(format_number(value))) for value in values[:5]]
+    return [*matches, False].index(False)
+
+
+def _stands_apart(code: float, rest: np.ndarray) -> bool:
+    return bool(abs(code - rest[0]) >= 5 * np.median(np.abs(np.diff(rest[:10]))))
+
+
+def warn_of_codes(counts: ValueCounts, record: Record) -> None:
+    if isinstance(counts, NumericCounts) and (codes := likely_codes(counts)):
+        shown = ", ".join(map(format_number, codes))
+        like = "look like codes, not amounts" if codes[1:] else "looks like a code, not an amount"
+        reason = f"{shown} {like}. If so, set special = [{shown}]."
+        record.add("missing", counts.name, "warning", reason)

@@ -1,0 +1,52 @@
+"""Counts and PDs per grade."""
+
+import numpy as np
+import pandas as pd
+
+from scorewright._arrays import Floats, sums_by
+from scorewright._counts.ranking import Ranking
+from scorewright.card.counts import development_scores
+from scorewright.card.data import CardData, band_of
+from scorewright.card.policy import Grade
+
+
+def counts_by_grade(card: CardData, scores: Ranking) -> pd.DataFrame:
+    bands = card.grade_bands()
+    table = counts_by_band(card, scores, bands)
+    developed = counts_by_band(card, development_scores(card), bands)["pd"]
+    pds = [_grade_pd(card, position, mean) for position, mean in enumerate(developed)]
+    return table.assign(pd=np.maximum(pds, card.calibration.pd_floor))
+
+
+def _grade_pd(card: CardData, position: int, development_mean: float) -> float:
+    grade = card.grades[position]
+    if grade.pd is not None:
+        return grade.pd
+    if not np.isnan(development_mean):
+        return development_mean
+    # Only a master scale can have a grade that development left empty: take its middle.
+    high = grade.max_pd or 1.0
+    low = card.grades[position - 1].max_pd if position else None
+    return float(np.sqrt(low * high)) if low else high / 2
+
+
+def counts_by_band(card: CardData, scores: Ranking, bands: list[tuple[str, float]]) -> pd.DataFrame:
+    """With the mean PD of each band's own rows."""
+    band = band_of(scores.score, bands)
+
+    def total(counts: Floats) -> pd.Series:
+        return pd.Series(sums_by(band, counts, len(bands)))
+
+    count, bads = total(scores.counts), total(scores.bads)
+    pds = total(scores.counts * card.pd_at(scores.score)) / count
+    table = pd.DataFrame(bands, columns=["grade", "min_score"]).assign(pd=pds, count=count)
+    return table.assign(share=count / count.sum(), bads=bads, bad_rate=bads / count)
+
+
+def filled_grades(card: CardData) -> tuple[Grade, ...]:
+    """With the least score and the PD that each has under the card's present calibration."""
+    if not card.grades:
+        return ()
+    figures = counts_by_grade(card, development_scores(card))[["min_score", "pd"]]
+    pairs = zip(card.grades, figures.to_dict("records"), strict=True)
+    return tuple(grade.model_copy(update=dict(own)) for grade, own in pairs)  # type: ignore[arg-type]

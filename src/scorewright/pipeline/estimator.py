@@ -1,0 +1,237 @@
+"""The whole development as one scikit-learn classifier."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import ClassifierMixin, clone
+
+from scorewright._arrays import Floats, Ints
+from scorewright._counts.kish import Weighting
+from scorewright._counts.spec import VariableSpec
+from scorewright._estimator.base import Step, Transformer, checked_step, given_options
+from scorewright._estimator.columns import ColumnStep, by_column, checked_for, own_options
+from scorewright._estimator.loans import Data, Loans, fitting_frame
+from scorewright._estimator.options import PerVariable, checked_variables, variable_model
+from scorewright.binning import Binner
+from scorewright.card import Scorecard, scoring
+from scorewright.card.data import Derived
+from scorewright.card.record import Record
+from scorewright.card.scorecard import data_of
+from scorewright.pipeline.fitting import FittedCard, fit_card
+from scorewright.pipeline.plan import Plan
+from scorewright.rejects import Augmenter
+from scorewright.sample.exclusions import Waterfall
+from scorewright.scaling import Scaling
+from scorewright.selection import CorrelationFilter, Screening, Stepwise
+from scorewright.selection.regression import Regression, forced_and_banned
+from scorewright.tables.names import find_columns
+from scorewright.treatment import MissingValues, Outliers
+
+DEFAULT_STEPS: dict[str, type[Step]] = {
+    "missing": MissingValues,
+    "outliers": Outliers,
+    "binning": Binner,
+    "screening": Screening,
+    "correlation": CorrelationFilter,
+    "model": Stepwise,
+    "scaling": Scaling,
+}
+# The joint refit shrinks what it cannot trust, so it does better with more to work with.
+_LOOSER_FOR_BINS: dict[str, dict[str, Any]] = {
+    "binning": {"max_bins": 12, "max_pvalue": 1.0},
+    "screening": {"min_iv": 0.005, "max_pvalue": 0.5},
+    "model": {"p_enter": 0.2, "p_remove": 0.2},
+}
+VariableOptions = variable_model(VariableSpec, MissingValues, Outliers, Binner)
+
+
+class ScorecardPipeline(ClassifierMixin, Transformer):
+    """Take a table of past loans to a `Scorecard`.
+
+    A step that is left out runs with its defaults.
+
+    Parameters
+    ----------
+    exclusions : dict, optional
+        Named SQL conditions, applied in order. Rows that meet one are left out of development.
+    derived : dict, optional
+        New variables as SQL expressions. The card computes them itself when it scores.
+    ignore : list of str
+        Columns that expressions may read, but that are no candidates themselves.
+    variables : dict, optional
+        Per variable, any option of `MissingValues`, `Outliers` and `Binner`.
+    weighting : {"frequency", "sampling"}
+        A frequency weight of 3 is three loans. Sampling weights only restore the population's
+        mix: their scale does not matter, and tests use the real sample size.
+    missing : MissingValues, optional
+    outliers : Outliers, optional
+    binning : Binner, optional
+    screening : Screening, optional
+    correlation : CorrelationFilter, optional
+    model : Stepwise, AucPruning or L1Selection, optional
+    refit : {"woe", "bins"}
+        "woe" gives each variable one coefficient. "bins" then refits the points of all bins
+        jointly, shrunk toward that solution and holding each variable's shape. Options that
+        are not given then bin more finely and select more loosely.
+    scaling : Scaling, optional
+    reject_inference : Augmenter, optional
+        A method from `scorewright.rejects`, for the `rejects` given to `fit`.
+
+    Attributes
+    ----------
+    card_ : Scorecard
+    inference_ : Diagnostics or None
+        What reject inference assumed and changed: `figures`, `bands`, `swap_sets`, `accepts_only`.
+    binning_, screening_, correlation_, model_
+        The fitted steps, which also know the variables that did not make the card.
+
+    Examples
+    --------
+    >>> from scorewright.datasets import simulate_applicants
+    >>> loans = simulate_applicants()
+    >>> X, y = loans.drop(columns="bad"), loans["bad"]
+    >>> pipeline = ScorecardPipeline(exclusions={"minors": "age < 18"}).fit(X, y)
+    >>> pipeline.card_.variables[0]
+    'utilisation'
+    """
+
+    exclusions: Mapping[str, str] | None = None
+    derived: Mapping[str, str] | None = None
+    ignore: Sequence[str] = ()
+    variables: PerVariable | None = None
+    weighting: Weighting = "frequency"
+    missing: MissingValues | None = None
+    outliers: Outliers | None = None
+    binning: Binner | None = None
+    screening: Screening | None = None
+    correlation: CorrelationFilter | None = None
+    model: Regression | None = None
+    refit: Literal["woe", "bins"] = "woe"
+    scaling: Scaling | None = None
+    reject_inference: Augmenter | None = None
+
+    def fit(
+        self,
+        X: Data,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        rejects: Data | None = None,
+        reject_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Develop the card on all of `X`.
+
+        In `y`, 1 is bad. If accounts have several rows, `groups` gives each row's account, and
+        tests and standard errors are clustered by it. `rejects` are the applicants who were
+        turned down, with the columns of `X`.
+        """
+        self.__dict__.pop("_outputs", None)
+        loans = self._loans(X, y, sample_weight, groups)
+        plan, waterfall = plan_of(self, self._inputs), Waterfall(loans.outcomes)
+        loans = plan.prepare(loans, waterfall).take(waterfall.kept)
+        refused = None if rejects is None else Loans.of(fitting_frame(rejects), None, reject_weight)
+        fitted = fit_card(plan, loans, refused, waterfall=waterfall.lines)
+        self._adopt(fitted)
+        return self._announce(Record(fitted.card.development.decisions))
+
+    def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
+        """The WoE columns of the card's variables."""
+        frame, card = self._frame(X), data_of(self.card_)
+        return self._like(X, scoring.woe_frame(frame, card.characteristics, card.derived))
+
+    def predict_proba(self, X: Data) -> Floats:
+        """The chance of being good in column 0, and the card's PD in column 1."""
+        frame = self._frame(X)
+        pds = self.card_.score(frame)["pd"].to_numpy()
+        return np.column_stack([1 - pds, pds])
+
+    def predict(self, X: Data) -> Ints:
+        """1 where the PD is above a half. Lending cut-offs are chosen on the score instead."""
+        return (self.predict_proba(X)[:, 1] > 0.5).astype(int)
+
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn; `binning__max_bins` also works if `binning` was left out."""
+        for name in {key.split("__")[0] for key in params if "__" in key} & set(DEFAULT_STEPS):
+            if params.get(name, getattr(self, name)) is None:
+                params[name] = DEFAULT_STEPS[name]()
+        return super().set_params(**params)
+
+    def _adopt(self, fitted: FittedCard, columns: Sequence[str] | None = None) -> Self:
+        """Become fitted. `columns` are the inputs, if `fit` has not noted them."""
+        card, run, plan = fitted.card, fitted.run, fitted.run.plan
+        if columns is not None:
+            self._note_inputs(columns)
+        self.card_, self.inference_ = Scorecard(card), fitted.inference
+        self.classes_ = np.array([0, 1])
+        self.binning_, self.screening_ = plan.binning, plan.screening
+        self.correlation_, self.model_ = plan.correlation, plan.model
+        binned = list(run.binned.values())
+        self.binning_._adopt(plan.candidates, binned, run.binning_record)  # noqa: SLF001
+        self._finish(card.variables, Record(card.development.decisions))
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = True
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+def steps_of(pipeline: ScorecardPipeline) -> dict[str, Any]:
+    """Checked copies of the steps, with the defaults that hold in this pipeline filled in."""
+    steps = {}
+    for name, kind in DEFAULT_STEPS.items():
+        step = getattr(pipeline, name) or kind()
+        looser = _LOOSER_FOR_BINS.get(name, {}) if pipeline.refit == "bins" else {}
+        # Stepwise's two p-values must stay in order, so they are loosened together or not at all.
+        chosen = not isinstance(step, Stepwise) or looser.keys() & given_options(step)
+        if name == "model" and chosen:
+            looser = {}
+        steps[name] = checked_step(clone(step), **looser)
+    return steps
+
+
+def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
+    options = checked_step(pipeline)
+    steps = steps_of(options)
+    derived = [Derived(name=n, expression=e) for n, e in (options.derived or {}).items()]
+    columns = list(dict.fromkeys([*columns, *(definition.name for definition in derived)]))
+    ignored = find_columns(options.ignore, columns, "The option `ignore`").values()
+    candidates = [name for name in columns if name not in ignored]
+    column_steps = [step for step in steps.values() if isinstance(step, ColumnStep)]
+    variables = _all_variables(options.variables, column_steps, columns)
+    for step in column_steps:
+        known = own_options(step).model_fields
+        step.variables = {
+            name: {key: value for key, value in variables[name].items() if key in known}
+            for name in variables
+            if name in candidates
+        }
+    forced, banned = forced_and_banned(steps["model"], candidates)
+    return Plan(
+        coded=[name for name, x in variables.items() if x.get("special") or x.get("valid")],
+        forced=forced,
+        banned=banned,
+        refit=options.refit,
+        reject_inference=options.reject_inference and checked_step(options.reject_inference),
+        derived=derived,
+        exclusions=options.exclusions or {},
+        candidates=candidates,
+        weighting=options.weighting,
+        **steps,
+    )
+
+
+def _all_variables(
+    overall: PerVariable | None, steps: Sequence[ColumnStep], columns: Sequence[str]
+) -> PerVariable:
+    """One set of options per variable. What a step says of it overrides what the pipeline says."""
+    merged = by_column(checked_variables(overall, VariableOptions), columns)
+    for step in steps:
+        for name, options in (checked_for(step, columns).variables or {}).items():
+            merged[name] = merged.get(name, {}) | options
+    return checked_variables(merged, VariableOptions)

@@ -1,0 +1,88 @@
+"""Other cards and models to set beside the one that was developed."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scorewright._arrays import Floats
+from scorewright._counts.outcomes import Outcomes
+from scorewright._estimator.loans import Loans
+from scorewright.card import scoring
+from scorewright.card.data import CardData
+from scorewright.errors import InputError
+from scorewright.pipeline.fitting import FittedCard, fit_card
+from scorewright.pipeline.plan import Plan
+from scorewright.project.config import Config
+from scorewright.rejects import Augmenter
+from scorewright.rejects.base import described
+from scorewright.rejects.comparison import comparison
+from scorewright.rejects.diagnostics import Diagnostics
+from scorewright.rejects.methods import usual_methods
+from scorewright.review.challenger import compare
+from scorewright.sample.splits import positions
+from scorewright.validation import gini
+
+
+@dataclass(frozen=True)
+class Samples:
+    train: Loans
+    held_out: dict[str, Loans]
+    rejects: Loans | None
+
+    @property
+    def in_time(self) -> list[Loans]:
+        return [self.train, *filter(None, [self.held_out.get("test")])]
+
+    def test(self, needed_by: str) -> Loans:
+        if "test" not in self.held_out:
+            raise InputError(f"{needed_by} needs a test sample. Set `test_share` above 0.")
+        return self.held_out["test"]
+
+    def fit(self, plan: Plan, loans: Loans, **options: Any) -> FittedCard:
+        """On some of the accepts, with the rejects scaled down to keep their share."""
+        share = loans.outcomes.total / sum(part.outcomes.total for part in self.in_time)
+        return fit_card(plan, loans, self.rejects and self.rejects.reweighted(share), **options)
+
+
+def scored(card: CardData, loans: Loans) -> tuple[Floats, Loans]:
+    """The scores, and the loans that could be scored."""
+    binned = scoring.assign_bins(loans.frame, card.characteristics, card.derived)
+    return scoring.score_of(card, binned)[~binned.failed], loans.take(~binned.failed)
+
+
+def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
+    columns = [name for name in plan.candidates if name not in plan.banned]
+    score, test = scored(card, samples.test("A challenger"))
+    train, test = (Loans(x.frame[columns], x.outcomes) for x in (samples.train, test))
+    return compare(score, train, test, None, plan.weighting).to_dict()
+
+
+def compare_inference(plan: Plan, samples: Samples) -> pd.DataFrame:
+    def under(method: Augmenter) -> tuple[CardData, Diagnostics]:
+        developed = samples.fit(replace(plan, reject_inference=method), samples.train)
+        assert developed.inference is not None
+        return developed.card, developed.inference
+
+    chosen = plan.reject_inference
+    assert chosen is not None
+    methods = {
+        described(method): method for method in [chosen, *usual_methods(chosen.rejection_rate)]
+    }
+    return comparison(under, list(methods.values()), samples.test("Comparing methods"))
+
+
+def cross_validate(plan: Plan, samples: Samples, config: Config) -> dict[str, Any]:
+    """The whole development, bins and selection included, refitted on each fold of accounts."""
+    parts = samples.in_time
+    loans = Loans(pd.concat([x.frame for x in parts]), Outcomes.joined([x.outcomes for x in parts]))
+    folds = config.validation.folds or 0
+    fold, ginis = (positions(loans.outcomes, config.split.seed) * folds).astype(int), []
+    for number in range(folds):
+        score, held = scored(
+            samples.fit(plan, loans.take(fold != number)).card, loans.take(fold == number)
+        )
+        held.outcomes.require_both(f"Fold {number + 1} (see `folds`)")
+        ginis.append(gini(held.outcomes.bad, score, sample_weight=held.outcomes.weight))
+    return {"gini": float(np.mean(ginis)), "std": float(np.std(ginis, ddof=1)), "folds": ginis}

@@ -1,0 +1,166 @@
+"""From a config and its loans to a reviewed card."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from scorewright._estimator.loans import Loans
+from scorewright._progress import Stage
+from scorewright._version import __version__
+from scorewright.card.data import CardData
+from scorewright.card.derived import input_columns
+from scorewright.card.record import raise_warnings
+from scorewright.card.scorecard import Scorecard, data_of
+from scorewright.errors import InputError
+from scorewright.pipeline.estimator import plan_of
+from scorewright.pipeline.fitting import FittedCard
+from scorewright.pipeline.plan import Plan
+from scorewright.project.comparisons import Samples, challenge, compare_inference, cross_validate
+from scorewright.project.config import Config, Source
+from scorewright.project.development import Development, Sample
+from scorewright.project.loading import Loaded, load
+from scorewright.project.policy import with_policy
+from scorewright.review import Review
+from scorewright.review.figures import plain
+from scorewright.review.samples import Reviewer
+from scorewright.sample.splits import split_rows
+from scorewright.tables.names import loose_name
+
+
+def develop(
+    config: Source | Config, *, data: pd.DataFrame | str | os.PathLike[str] | None = None
+) -> Development:
+    """Develop and validate a card, exactly as `scorewright fit` does. Nothing is written.
+
+    Parameters
+    ----------
+    config : path or mapping
+        A TOML file, or the same sections as nested dicts. Paths in a file are relative to it,
+        and those in a mapping to the working folder.
+    data : DataFrame or path, optional
+        The loans, in place of the config's `data.path`.
+
+    Returns
+    -------
+    Development
+        The `card`, its `samples` and their `reviews`, and `write` to save them.
+
+    Examples
+    --------
+    >>> from scorewright.datasets import simulate_applicants
+    >>> development = develop({"data": {"target": "bad"}}, data=simulate_applicants())
+    >>> development.samples["test"]
+    <1,500 rows, 14.1% bad>
+    """
+    path, frame = (data, None) if isinstance(data, str | os.PathLike) else (None, data)
+    if not isinstance(config, Config):
+        config = Config.read(config, {} if data is None else {"path": path})
+    Stage.READING.begin()
+    loaded = load(config, frame)
+    pipeline = config.pipeline(ignore=list(loaded.roles))
+    plan = plan_of(pipeline, list(loaded.loans.frame.columns))
+    _refuse_disguises(plan, loaded.roles)
+    samples = _split(plan, loaded, config)
+    fitted = _fit(plan, samples, loaded, config)
+    Stage.VALIDATING.begin()
+    named = {"train": samples.train, **samples.held_out}
+    reviews = {
+        name: _review(fitted.card, loans, name, config, development=loans is samples.train)
+        for name, loans in named.items()
+    }
+    summary = _summary(fitted.card, reviews) | _comparisons(fitted, plan, samples, config)
+    inputs = _inputs(plan, loaded)
+    pipeline.ignore = [n for n in pipeline.ignore if n in inputs or n not in loaded.roles]
+    pipeline._adopt(fitted, inputs)  # noqa: SLF001
+    shown = {name: _sample(loans, inputs, loaded) for name, loans in named.items()}
+    return Development(pipeline, shown, reviews, plain(summary), config, loaded.panel)
+
+
+def _refuse_disguises(plan: Plan, roles: dict[str, str]) -> None:
+    """A loan's age may be derived from the period, but nothing from an outcome or an id."""
+    barred = {loose_name(name): role for name, role in roles.items() if role != "period"}
+    for name in plan.candidates:
+        for source in set(map(loose_name, input_columns([name], plan.derived))) & set(barred):
+            raise InputError(
+                f"{name!r} is made from the {barred[source]}, so it cannot be a predictor."
+            )
+
+
+def _split(plan: Plan, loaded: Loaded, config: Config) -> Samples:
+    loans = plan.prepare(loaded.loans, loaded.waterfall)
+    if loaded.target is not None:
+        loaded.target.check(loaded.waterfall.kept)
+    loans, split = loans.take(loaded.waterfall.kept), config.split
+    parts = split_rows(loans.outcomes, split.test_share, split.seed, loaded.late(loans, config))
+    named = {name: loans.take(rows) for name, rows in parts.items()}
+    return Samples(named.pop("train"), named, loaded.rejects)
+
+
+def _fit(plan: Plan, samples: Samples, loaded: Loaded, config: Config) -> FittedCard:
+    fitted = samples.fit(plan, samples.train, waterfall=loaded.waterfall.lines, notes=loaded.notes)
+    record = fitted.card.development
+    if not fitted.card.variables:
+        reasons = [f"\n  {name}: {reason}" for name, reason in record.dropped.items()]
+        raise InputError("No variable was selected, so there is no card." + "".join(reasons[:30]))
+    raise_warnings(record.decisions[len(loaded.notes) :])
+    return replace(fitted, card=data_of(with_policy(Scorecard(fitted.card), config)))
+
+
+def _review(
+    card: CardData, loans: Loans, name: str, config: Config, *, development: bool
+) -> Review:
+    reviewer = Reviewer(card, outcomes=True, name=name)
+    reviewer.add(loans)
+    return reviewer.review(
+        weighting=config.data.weighting,
+        thresholds=config.thresholds(),
+        development=development,
+        # PDs that were moved to another bad rate on purpose cannot match these samples.
+        judge_level=not card.pd_moved,
+    )
+
+
+def _summary(card: CardData, reviews: dict[str, Review]) -> dict[str, Any]:
+    return {
+        "samples": {name: review.summary() for name, review in reviews.items()},
+        "variables": card.variables,
+        "dropped": card.development.dropped,
+        "waterfall": [line.model_dump() for line in card.development.waterfall],
+        "fingerprint": card.development.fingerprint,
+        "scorewright": __version__,
+    }
+
+
+def _comparisons(
+    fitted: FittedCard, plan: Plan, samples: Samples, config: Config
+) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if config.validation.challenger:
+        found["challenger"] = challenge(fitted.card, samples, fitted.run.plan)
+    if config.validation.folds:
+        found["cross_validation"] = cross_validate(plan, samples, config)
+    if fitted.inference is not None:
+        found["reject_inference"] = fitted.inference.summary()
+        if config.rejects is not None and config.rejects.compare:
+            found["reject_inference"]["comparison"] = compare_inference(plan, samples)
+    return found
+
+
+def _inputs(plan: Plan, loaded: Loaded) -> list[str]:
+    """The data's columns, without those with a role unless a candidate is derived from them."""
+    read = set(map(loose_name, input_columns(plan.candidates, plan.derived)))
+    return [n for n in loaded.loans.frame.columns if n not in loaded.roles or loose_name(n) in read]
+
+
+def _sample(loans: Loans, inputs: list[str], loaded: Loaded) -> Sample:
+    frame, outcomes = loans.frame, loans.outcomes
+    having = {role: frame[name] for name, role in loaded.roles.items()}
+    return Sample(
+        X=frame[inputs],
+        y=pd.Series(outcomes.bad.astype(int), frame.index, name="bad"),
+        weight=None if outcomes.weight is None else pd.Series(outcomes.weight, frame.index),
+        account=having.get("account"),
+        period=frame[loaded.period] if loaded.period else None,
+    )

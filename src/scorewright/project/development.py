@@ -1,0 +1,143 @@
+"""What `develop` returns, and the folder that it writes."""
+
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from scorewright._progress import Stage
+from scorewright.card.scorecard import data_of
+from scorewright.card.storage import to_json
+from scorewright.pipeline import ScorecardPipeline
+from scorewright.project import files
+from scorewright.project.config import Config
+from scorewright.project.config_file import HEADER
+from scorewright.project.display import as_html, as_text
+from scorewright.review import Review
+from scorewright.sample.rows import PanelRows
+from scorewright.tables.writing import write_csv
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sample:
+    """The rows of one sample, after the exclusions.
+
+    Attributes
+    ----------
+    X : DataFrame
+        The raw predictors, without the outcome, weight, account and period.
+    y : Series
+        1 for bad.
+    weight, account, period : Series or None
+    """
+
+    X: pd.DataFrame
+    y: pd.Series
+    weight: pd.Series | None
+    account: pd.Series | None
+    period: pd.Series | None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} rows, {self.y.mean():.1%} bad>"
+
+
+class Development:
+    """The result of `develop`. It prints as `scorewright fit` does, and as tables in a notebook.
+
+    Attributes
+    ----------
+    card : Scorecard
+        With any calibration, grades and cut-offs.
+    samples : dict of Sample
+        `train`, and `test` and `out_of_time` if the config holds them out.
+    reviews : dict of Review
+        The card's validation on each sample.
+    pipeline : ScorecardPipeline
+        Fitted. Its steps also know the candidates that did not make the card.
+    summary : dict
+        The contents of `summary.json`.
+    """
+
+    def __init__(
+        self,
+        _pipeline: ScorecardPipeline,
+        _samples: dict[str, Sample],
+        _reviews: dict[str, Review],
+        _summary: dict[str, Any],
+        _config: Config,
+        _panel: PanelRows | None,
+    ) -> None:
+        self.card, self.pipeline, self.samples = _pipeline.card_, _pipeline, _samples
+        self.reviews, self.summary, self._config, self._panel = _reviews, _summary, _config, _panel
+
+    def write(self, folder: str | Path, *, report: bool = True, slides: bool = False) -> list[Path]:
+        """Write the card, its summary, its config and its report. If one fails, none is written.
+
+        Parameters
+        ----------
+        folder : str or Path
+            It is made if need be.
+        report, slides : bool
+            Whether to write `report.html`, and `slides.pptx`.
+
+        Returns
+        -------
+        list of Path
+            The files.
+        """
+        Stage.WRITING.begin()
+        config, card = self._config, data_of(self.card)
+        files.refuse_unless_folder(folder := Path(folder))
+        toml = config.to_toml(folder)
+        contents: dict[str, str | bytes] = {
+            "card.json": to_json(card),
+            "summary.json": files.as_json(self.summary),
+            _config_name(folder, config.file): toml,
+        }
+        if report or slides:
+            from scorewright.project.documents import fit_documents, fit_subject
+
+            subject = fit_subject(self.pipeline, self.reviews, self.summary, config, toml)
+            contents |= fit_documents(subject, report=report, slides=slides)
+        paths = {folder / name: x for name, x in (contents | self._panel_files()).items()}
+        rejects = config.rejects.path if config.rejects else None
+        files.refuse_overwrite(paths, [config.data.path, config.frozen_bins, rejects])
+        files.write_all(paths)
+        files.warn_of_leftovers(folder, paths)
+        return list(paths)
+
+    def _panel_files(self) -> dict[str, bytes]:
+        if (panel := self._panel) is None:
+            return {}
+        tables = {"conflicts.csv": panel.conflicts().rename_axis("data row").reset_index()}
+        if len(rows := panel.frame.loc[~panel.events.known]):
+            keys = rows[[panel.id.name, panel.period.name]]
+            scored = self.card.score(rows, errors="report")
+            tables = {"unlabelled_scores.csv": pd.concat([keys, scored], axis=1), **tables}
+        return {name: _as_csv(table) for name, table in tables.items() if len(table)}
+
+    def __repr__(self) -> str:
+        return as_text(data_of(self.card), self.summary)
+
+    def _repr_html_(self) -> str:
+        return as_html(data_of(self.card), self.summary)
+
+
+def _as_csv(frame: pd.DataFrame) -> bytes:
+    stream = io.BytesIO()
+    write_csv([pa.RecordBatch.from_pandas(frame, preserve_index=False)], stream)
+    return stream.getvalue()
+
+
+def _config_name(folder: Path, in_use: Path | None) -> str:
+    """The filled-in config never replaces the one in use, or one that a person wrote."""
+    path = folder / "config.toml"
+    ours = not path.is_file() or path.read_bytes().startswith(HEADER.encode().strip())
+    replaces_input = path.is_file() and in_use is not None and path.samefile(in_use)
+    return "config.toml" if ours and not replaces_input else "config.filled.toml"

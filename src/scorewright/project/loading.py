@@ -1,0 +1,143 @@
+"""From a config's file to labelled loans, whether it has a target column or is a panel."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from scorewright._arrays import Mask
+from scorewright._counts.outcomes import Outcomes
+from scorewright._estimator.loans import Loans, fitting_frame
+from scorewright.card.record import Record
+from scorewright.errors import InputError
+from scorewright.project.config import Config
+from scorewright.project.files import numbered
+from scorewright.project.target import Target, weights_of
+from scorewright.sample import behaviour
+from scorewright.sample.calendar import Calendar
+from scorewright.sample.exclusions import Waterfall
+from scorewright.sample.rows import PanelLayout, PanelRows
+from scorewright.sample.snapshots import SnapshotDesign
+from scorewright.sample.timeline import account_codes
+from scorewright.tables.names import find_column, refuse_repeats
+from scorewright.tables.options import ReadOptions
+from scorewright.tables.reading import Table, as_if_read
+
+
+@dataclass
+class Loaded:
+    """Every row of the file; `waterfall.kept` tells which are still in the sample."""
+
+    loans: Loans
+    waterfall: Waterfall
+    roles: dict[str, str]  # the columns that are no predictors, each with what it is instead
+    period: str | None
+    calendar: Calendar | None
+    target: Target | None = None
+    panel: PanelRows | None = None
+    notes: Record = field(default_factory=Record)
+    rejects: Loans | None = None
+
+    def late(self, loans: Loans, config: Config) -> Mask | None:
+        """Which of `loans` are out of time."""
+        if config.split.out_of_time is None:
+            return None
+        if self.period is None or self.calendar is None:
+            raise InputError("`out_of_time` needs a `period` column under [data] or [panel].")
+        first = self.calendar.number(config.split.out_of_time, "out_of_time")
+        return self.calendar.numbers(loans.frame[self.period]) >= first
+
+
+def read_frame(path: Path, options: ReadOptions, expected: list[str]) -> pd.DataFrame:
+    table = Table(path, options, expected)
+    refuse_repeats(table.columns)
+    return numbered(table.frame())
+
+
+def with_behaviour(frame: pd.DataFrame, config: Config) -> pd.DataFrame:
+    for summary in config.behaviour:
+        if (panel := config.panel) is None:
+            raise InputError("[[behaviour]] needs a [panel] section.")
+        layout = panel.model_dump(include={"id", "period", "frequency"})
+        frame = behaviour(frame, date_order=config.data.date_order, **layout, **dict(summary))
+    return frame
+
+
+def load(config: Config, frame: pd.DataFrame | None) -> Loaded:
+    """`frame` stands in for the config's file."""
+    loaded = _load_accepts(config, frame)
+    if (section := config.rejects) is None:
+        return loaded
+    # The header row and the sheet belong to the accepts' file.
+    reading = config.data.model_copy(update={"header_row": None, "sheet": None})
+    frame = read_frame(section.path, reading, list(loaded.loans.frame.columns))
+    frame.index.name = "rejects' row"
+    weight = None
+    if section.weight is not None:
+        name = find_column(section.weight, list(frame.columns), "`rejects.weight`")
+        weight = weights_of(frame[name])
+    rejects = Loans.of(frame, None, weight)
+    if loaded.period in frame.columns and (late := loaded.late(rejects, config)) is not None:
+        rejects = rejects.take(~late)
+    return replace(loaded, rejects=rejects)
+
+
+def _load_accepts(config: Config, frame: pd.DataFrame | None) -> Loaded:
+    data, panel = config.data, config.panel
+    if data.path is None and frame is None:
+        raise InputError("No data: give --data FILE (in Python, `data`), or `path` under [data].")
+    if panel and (data.target or data.bad or data.good or data.account or data.period):
+        raise InputError("With a [panel], the target, account and period come from that section.")
+    if not panel and data.target is None:
+        raise InputError("No target: give --target COLUMN, or `target` under [data] in a config.")
+    if not panel and config.snapshots is not None:
+        raise InputError("[snapshots] needs a [panel] section.")
+    if frame is None:
+        expected = [panel.id, panel.period] if panel else [str(data.target)]
+        frame = read_frame(data.path or Path(), data, expected)
+    else:
+        frame = as_if_read(fitting_frame(frame), data)
+    frame = with_behaviour(frame, config)
+    return _from_panel(frame, panel, config) if panel else _from_target(frame, config)
+
+
+def _named_columns(frame: pd.DataFrame, config: Config) -> dict[str, str]:
+    roles, columns = {"target", "weight", "account", "period"}, list(frame.columns)
+    named = config.data.model_dump(include=roles, exclude_none=True)
+    return {k: find_column(v, columns, f"The option `{k}`") for k, v in named.items()}
+
+
+def _weighted(
+    frame: pd.DataFrame, outcomes: Outcomes, named: dict[str, str]
+) -> tuple[Loans, Waterfall]:
+    if "weight" in named:
+        outcomes = replace(outcomes, weight=weights_of(frame[named["weight"]]))
+    waterfall = Waterfall(outcomes)
+    if not outcomes.weights.all():
+        waterfall.remove("no weight", "weight = 0", outcomes.weights == 0)
+    return Loans(frame, outcomes), waterfall
+
+
+def _from_target(frame: pd.DataFrame, config: Config) -> Loaded:
+    data, named = config.data, _named_columns(frame, config)
+    target = Target(frame[named["target"]], data.bad, data.good)
+    groups = account_codes(frame[named["account"]]) if "account" in named else None
+    loans, waterfall = _weighted(frame, Outcomes(target.bad, groups=groups), named)
+    period, calendar = named.get("period"), None
+    if period is not None:
+        calendar = Calendar.of(frame[period], None, data.date_order)
+        # Applications fall on any day, so the boundary must not be rounded to a month.
+        calendar = replace(calendar, frequency=calendar.frequency and "day")
+    roles = {name: option for option, name in named.items()}
+    return Loaded(loans, waterfall, roles, period, calendar, target=target)
+
+
+def _from_panel(frame: pd.DataFrame, layout: PanelLayout, config: Config) -> Loaded:
+    named, design = _named_columns(frame, config), config.snapshots or SnapshotDesign()
+    panel = PanelRows(frame, layout, config.data.date_order)
+    loans, waterfall = _weighted(frame, panel.outcomes(design), named)
+    panel.draw(design, waterfall)
+    roles = dict.fromkeys(panel.reserved(design), "period") | {n: o for o, n in named.items()}
+    roles |= dict.fromkeys(panel.outcome_columns, "outcome") | {str(panel.id.name): "account"}
+    period, calendar = str(panel.period.name), panel.events.timeline.calendar
+    return Loaded(loans, waterfall, roles, period, calendar, panel=panel, notes=panel.record)

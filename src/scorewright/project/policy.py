@@ -1,0 +1,34 @@
+"""Applying a config's calibration, grades and cut-offs to a fitted card, in that order."""
+
+import pandas as pd
+
+from scorewright.card.counts import development_scores
+from scorewright.card.scorecard import Scorecard, data_of
+from scorewright.project.config import Config, StrategySection
+from scorewright.ratings import calibrate, with_grades
+from scorewright.strategy import choose_cutoff, cutoff_table, with_cutoffs
+
+
+def with_policy(card: Scorecard, config: Config) -> Scorecard:
+    if config.calibration is not None:
+        card = calibrate(card, **config.calibration.model_dump(exclude_none=True))
+    if config.grades is not None:
+        card = with_grades(card, **config.grades.model_dump(exclude_none=True))
+    if (strategy := config.strategy) is not None:
+        accept = strategy.cutoff
+        if accept is None:
+            table = _expected_outcomes(card, strategy)
+            accept = choose_cutoff(
+                table, approval_rate=strategy.approval_rate, bad_rate=strategy.bad_rate
+            )
+        refer = accept - strategy.refer_band if strategy.refer_band else None
+        card = with_cutoffs(card, accept=accept, refer=refer)
+    return card
+
+
+def _expected_outcomes(card: Scorecard, strategy: StrategySection) -> pd.DataFrame:
+    """From the card's PDs, not the sample's bads, so that any calibration counts."""
+    scores = development_scores(data_of(card))
+    bads = scores.counts * data_of(card).pd_at(scores.score)
+    goods = scores.counts - bads
+    return cutoff_table(bads, scores.score, good=goods, gain=strategy.gain, loss=strategy.loss)

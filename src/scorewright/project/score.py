@@ -1,0 +1,112 @@
+"""Scoring a file of any size, one batch at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from scorewright._counts.psi import stability_index
+from scorewright.card import Scorecard, scoring
+from scorewright.card.distribution import Deciles
+from scorewright.card.scorecard import data_of
+from scorewright.errors import InputError, listing
+from scorewright.project.files import numbered, refuse_overwrite
+from scorewright.tables.names import find_columns
+from scorewright.tables.options import ReadOptions
+from scorewright.tables.reading import Table
+from scorewright.tables.writing import write_batches, write_csv
+
+
+class ScoreRun:
+    """Checks all it can when it is made, so that a bad request fails before any work."""
+
+    def __init__(
+        self,
+        card_path: Path,
+        data_path: Path,
+        options: ReadOptions,
+        *,
+        reasons: int = 0,
+        points: bool = False,
+        bins: bool = False,
+        keep: Sequence[str] = (),
+        prefix: str = "",
+        history: Path | None = None,
+    ) -> None:
+        card = Scorecard.load(card_path)
+        self._card, self._paths = data_of(card), [card_path, data_path]
+        self._table = table = Table(data_path, options, expected=card.inputs)
+        self._history = None if history is None else _behaviour(history, table)
+        present = table.columns if self._history is None else list(self._history.columns)
+        self._inputs = list(find_columns(card.inputs, present, "The card").values())
+        chosen = find_columns(keep, table.columns, "--keep").values()
+        self._kept = [table.columns.index(c) for c in chosen] or list(range(len(table.columns)))
+        self._reasons, self._points, self._bins, self._prefix = reasons, points, bins, prefix
+        self.rows = self.unscored = 0
+        self._deciles = Deciles(self._card)
+        self._by_decile = np.zeros_like(self._deciles.expected)
+        self.first_error: str | None = None
+        self._fallbacks: Counter[tuple[str, str]] = Counter()
+
+    @property
+    def psi(self) -> float | None:
+        """Of the batch's scores against development."""
+        scored = self._by_decile
+        return stability_index(self._deciles.expected, scored) if scored.any() else None
+
+    def write(self, out: Path | IO[bytes], progress: Callable[[int], None], *, guard: bool) -> None:
+        if isinstance(out, Path):
+            refuse_overwrite([out], self._paths)
+            write_batches(self._batches(progress), out, guard=guard)
+        else:
+            write_csv(self._batches(progress), out, guard=guard)
+        scoring.warn_of_fallbacks(self._fallbacks, self._card.characteristics)
+
+    def _batches(self, progress: Callable[[int], None]) -> Iterator[pa.RecordBatch]:
+        for batch in self._table.batches():
+            yield self._beside_input(batch, self._score(batch))
+            progress(self.rows)
+        if not self.rows:
+            raise InputError(f"{self._table.name} has column names but no rows.")
+
+    def _score(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        card = self._card
+        if self._history is None:
+            frame = self._table.values(batch, self._inputs)
+        else:
+            frame = self._history.iloc[self.rows : self.rows + batch.num_rows]
+        binned = scoring.assign_bins(frame, card.characteristics, card.derived)
+        scored = scoring.results(card, binned, reasons=self._reasons, points=self._points)
+        if self._bins:
+            scored = pd.concat([scored, binned.labels("bin_")], axis=1)
+        if binned.faults and self.first_error is None:
+            first = int(binned.failed.argmax())
+            self.first_error = f"data row {self.rows + first + 1:,}, {binned.errors()[first]}"
+        self.rows += batch.num_rows
+        self.unscored += int(binned.failed.sum())
+        self._by_decile += self._deciles.count(scored["score"].to_numpy()[~binned.failed])
+        self._fallbacks += binned.fallbacks()
+        return pa.RecordBatch.from_pandas(scoring.with_errors(scored, binned), preserve_index=False)
+
+    def _beside_input(self, batch: pa.RecordBatch, scored: pa.RecordBatch) -> pa.RecordBatch:
+        batch = batch.select(self._kept)
+        names = [self._prefix + name for name in scored.schema.names]
+        taken = {name.casefold() for name in batch.schema.names}
+        if clashes := [name for name in names if name.casefold() in taken]:
+            raise InputError(
+                f"{self._table.name} already has {listing(clashes)}. Give the new columns a "
+                "--prefix, or choose the input columns to --keep."
+            )
+        return pa.record_batch(batch.columns + scored.columns, batch.schema.names + names)
+
+
+def _behaviour(config_path: Path, table: Table) -> pd.DataFrame:
+    """The whole panel with its behavioural variables: a row's history may lie in any batch."""
+    from scorewright.project.config import Config
+    from scorewright.project.loading import with_behaviour
+
+    return with_behaviour(numbered(table.frame()), Config.read(config_path, {}))

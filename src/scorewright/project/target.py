@@ -1,0 +1,72 @@
+"""Reading the target and the weights from a file's columns. Which value is bad is never guessed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from scorewright._arrays import Floats, Mask
+from scorewright._checks import Value
+from scorewright._estimator.loans import checked_weights
+from scorewright.errors import InputError, listing, plural
+from scorewright.tables import cells
+from scorewright.tables.faults import Fault
+
+
+class Target:
+    def __init__(self, column: pd.Series, bad: Sequence[Value], good: Sequence[Value]) -> None:
+        labels = cells.as_labels(column)
+        self._column, self._codes, self._names = column, labels.codes, [*labels.names, ""]
+        self._keys = [None if cells.means_missing(n) else _key(n) for n in self._names]
+        self._stated = bad
+        self._bad = {_key(value) for value in bad} or {"1"}
+        self._good = {_key(value) for value in good} or (set() if bad else {"0"})
+        if self._bad & self._good:
+            raise InputError(f"A value of {column.name} cannot be both bad and good.")
+
+    @property
+    def bad(self) -> Mask:
+        return np.array([key in self._bad for key in self._keys])[self._codes]
+
+    @property
+    def blank(self) -> Mask:
+        return np.array([key is None for key in self._keys])[self._codes]
+
+    def check(self, rows: Mask) -> None:
+        """Refuse unless every one of `rows` is plainly good or bad."""
+        name = self._column.name
+        for value in self._stated:
+            if _key(value) not in self._keys:
+                raise InputError(f"No row of {name} is {value!r}. It has {self._shown()}.")
+        if (blank := self.blank & rows).any():
+            raise InputError(
+                f"The target {name} is blank in {plural(int(blank.sum()), 'row')}, first at "
+                f"{cells.row_name(self._column, int(blank.argmax()))}. Remove them, or add to a "
+                f"config the exclusion: no_outcome = '\"{name}\" IS NULL'"
+            )
+        others = {self._keys[code] for code in np.unique(self._codes[rows])} - self._bad
+        if others <= self._good or (len(others) == 1 and not self._good):
+            return
+        if not self._stated:
+            raise InputError(
+                f"The target {name} has {self._shown()}, not just 0 and 1. Say which value is "
+                "bad with --bad (`bad` in a config)."
+            )
+        raise InputError(
+            f"The target {name} has {self._shown()}. Name each as --bad or --good (`bad` and "
+            "`good` in a config), or exclude its rows."
+        )
+
+    def _shown(self) -> str:
+        return listing(sorted({n for n, key in zip(self._names, self._keys, strict=True) if key}))
+
+
+def _key(value: Value) -> str:
+    return cells.loose_spelling(cells.spelling(value))
+
+
+def weights_of(column: pd.Series) -> Floats:
+    values, unreadable = cells.read_numbers(column)
+    if unreadable is not None:
+        raise Fault(column, unreadable).error("A weight must be a number.")
+    return checked_weights(pd.Series(values, index=column.index))

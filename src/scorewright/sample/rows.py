@@ -1,0 +1,143 @@
+"""Reading a panel's rows: their events, their duplicates, and the columns that leak."""
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from scorewright._arrays import Floats, Ints, Mask
+from scorewright._checks import STRICT
+from scorewright._counts.outcomes import Outcomes
+from scorewright.card.derived import columns_of
+from scorewright.card.record import Record, raise_warnings
+from scorewright.errors import InputError, plural
+from scorewright.sample.calendar import Frequency
+from scorewright.sample.events import Duplicates, Events, find_duplicates
+from scorewright.sample.exclusions import Waterfall, condition
+from scorewright.sample.snapshots import SnapshotDesign, removals
+from scorewright.sample.timeline import Timeline
+from scorewright.tables import cells
+from scorewright.tables.dates import DateOrder
+from scorewright.tables.faults import numbers_of
+from scorewright.tables.names import find_column, loose_name
+
+STEP = "sample"
+
+
+class PanelLayout(BaseModel):
+    model_config = STRICT
+
+    id: str
+    period: str
+    default: str
+    payoff: str | None = None
+    indeterminate: str | None = None
+    outcomes: Sequence[str] = ()
+    duplicates: Duplicates = "worst"
+    frequency: Frequency | None = None
+
+
+class PanelRows:
+    def __init__(self, frame: pd.DataFrame, layout: PanelLayout, order: DateOrder | None) -> None:
+        self.frame, self.layout, self.record = frame, layout, Record()
+        self.id, self.period = self.column(layout.id, "id"), self.column(layout.period, "period")
+        self.outcome_columns = self._listed_outcomes()
+        self.events = self._read(Timeline.of(self.id, self.period, layout.frequency, order))
+        self._note_conflicts()
+        self._find_leaks()
+        raise_warnings(self.record)
+
+    def column(self, name: str, option: str) -> pd.Series:
+        return self.frame[find_column(name, list(self.frame.columns), f"The option `{option}`")]
+
+    def numbers(self, column: str) -> Floats:
+        return numbers_of(self.column(column, "column"))
+
+    def periods(self, column: str, option: str) -> Ints:
+        return self.events.timeline.calendar.numbers(self.column(column, option))
+
+    def _listed_outcomes(self) -> list[str]:
+        columns = {loose_name(name): name for name in self.frame.columns}
+        listed = [loose_name(name) for name in self.layout.outcomes]
+        for name in set(listed) - set(columns):
+            # Absent is fine, but a slip of the keyboard would let the real column through.
+            for near in difflib.get_close_matches(name, set(columns) - set(listed), 1, 0.9):
+                given = self.layout.outcomes[listed.index(name)]
+                raise InputError(f"`outcomes` has {given!r}. Did you mean {columns[near]!r}?")
+        return [columns[name] for name in listed if name in columns]
+
+    def _read(self, timeline: Timeline) -> Events:
+        truths: list[Floats] = []
+        for option in ("default", "payoff", "indeterminate"):
+            if (rule := getattr(self.layout, option)) is None:
+                truths.append(np.zeros(len(self.frame)))
+                continue
+            if rule in self.frame.columns:
+                rule = '"{}"'.format(rule.replace('"', '""'))
+            truths.append(condition(rule, self.frame, f"The option `{option}`"))
+            self.outcome_columns += [str(self.column(n, option).name) for n in columns_of(rule)]
+        known, (default, payoff, unsure) = ~np.isnan(truths[0]), np.array(truths) == 1
+        if not known.any():
+            raise InputError("No row of the panel has an outcome: `default` is unknown throughout.")
+        severity = 8 * default + 4 * payoff + 2 * unsure + known
+        duplicates = find_duplicates(self.frame, timeline.key, severity, self.layout.duplicates)
+        return Events(timeline, known, default, payoff, unsure, *duplicates)
+
+    def _note_conflicts(self) -> None:
+        lost = np.flatnonzero(self.events.overruled)
+        if not len(lost):
+            return
+        lost = lost[np.unique(self.events.timeline.key[lost], return_index=True)[1]]
+        places = [
+            f"{self.id.name} {cells.spelling(self.id.iloc[i])} "
+            f"at {cells.spelling(self.period.iloc[i])}"
+            for i in lost[:20]
+        ]
+        found = f"Different rows claim one account and period in {plural(len(lost), 'case')}: "
+        found += ", ".join(places) + ", ..." * (len(lost) > len(places))
+        if (rule := self.layout.duplicates) == "error":
+            raise InputError(f"{found}. Mend them, or choose a rule with `duplicates`.")
+        self.record.add(STEP, None, "warning", f"{found}. The {rule} row was kept.", len(lost))
+
+    def _find_leaks(self) -> None:
+        """Columns such as a recovery, filled in only for accounts that go on to default."""
+        events = self.events
+        open_rows: Mask = events.used & (events.timeline.period < events.defaults_at)
+        if not open_rows.any() or events.ever_bad[open_rows].mean() > 0.8:
+            return
+        for name in self.frame.columns.difference(self.outcome_columns, sort=False):
+            filled = self.frame[name].notna().to_numpy() & open_rows
+            if (
+                events.ever_bad[filled].all()
+                and len(np.unique(events.timeline.account[filled])) >= 30
+            ):
+                reason = "it is filled in only for accounts that later default, so it was kept out."
+                self.record.add(STEP, name, "warning", reason)
+                self.outcome_columns.append(name)
+
+    def reserved(self, design: SnapshotDesign) -> list[str]:
+        start = [self.column(design.start, "start").name] if design.start else []
+        names = [self.id.name, self.period.name, *start, *self.outcome_columns]
+        return list(dict.fromkeys(map(str, names)))
+
+    def outcomes(self, design: SnapshotDesign) -> Outcomes:
+        return Outcomes(self.events.bad_within(design.window), groups=self.events.timeline.account)
+
+    def draw(self, design: SnapshotDesign, waterfall: Waterfall) -> None:
+        events, rule = self.events, self.layout.duplicates
+        waterfall.remove("exact duplicates", "the same as an earlier row", events.exact_duplicate)
+        waterfall.remove("conflicting duplicates", f"the {rule} row is kept", events.overruled)
+        start = self.periods(design.start, "start") if design.start else None
+        for removal in removals(events, design, start):
+            waterfall.remove(*removal)
+        if not waterfall.kept.any():
+            steps = [f"{line.name}: {line.rows:,}" for line in waterfall.lines if line.rows]
+            raise InputError(f"No snapshot is left. Rows removed as {'; '.join(steps)}.")
+
+    def conflicts(self) -> pd.DataFrame:
+        events, key = self.events, self.events.timeline.key
+        rows = np.flatnonzero(np.isin(key, key[events.overruled]) & ~events.exact_duplicate)
+        rows = rows[np.argsort(key[rows], kind="stable")]
+        return self.frame.iloc[rows].assign(kept=~events.overruled[rows])
