@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-engines lint bench
+.PHONY: demo test test-engines lint docs bench
 
 demo: .venv/has-core
 	$(BIN)/scorewright fit configs/mortgage.toml --out run
@@ -18,6 +18,10 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
+	@echo "Open site/index.html"
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.speed

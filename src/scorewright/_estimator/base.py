@@ -43,7 +43,7 @@ class Step(BaseEstimator):
 
         Parameters
         ----------
-        **params
+        **params : dict
             Options by name; that of a step inside a step as `binning__max_bins`.
 
         Returns
@@ -148,7 +148,17 @@ class Transformer(TransformerMixin, Step):
         return result if hasattr(X, "columns") else result.to_numpy()
 
     def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> NDArray[Any]:
-        """The names of the columns that `transform` gives."""
+        """The names of the columns that `transform` gives.
+
+        Parameters
+        ----------
+        input_features : list of str, optional
+            Names for the columns of an array that was fitted without any.
+
+        Returns
+        -------
+        ndarray of str
+        """
         check_is_fitted(self)
         given = self._inputs if input_features is None else list(input_features)
         if hasattr(self, "feature_names_in_") and given != self._inputs:

@@ -65,7 +65,21 @@ class Binner(BinningOptions):
     """
 
     def fit(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Find the bins. In `y`, 1 is bad."""
+        """Find the bins.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+        y : array
+            1 for bad and 0 for good.
+        sample_weight : array, optional
+            Each row's weight.
+
+        Returns
+        -------
+        self
+        """
         record = Record()
         found = bin_columns(self, self._loans(X, y, sample_weight), record)
         self._keep([binned.variable for binned in found], record)
@@ -83,24 +97,82 @@ class Binner(BinningOptions):
         self._keep(variables, record)
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
-        """Each binned variable's weight of evidence."""
+        """Each binned variable's weight of evidence.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Whichever `X` is.
+        """
         return self._like(X, scoring.woe_frame(self._frame(X), self._current(), ()))
 
     def table(self, variable: str | None = None) -> pd.DataFrame:
-        """One row per bin, of all variables or of one. For one, the index numbers its bins."""
+        """One row per bin, of all variables or of one. For one, the index numbers its bins.
+
+        Parameters
+        ----------
+        variable : str, optional
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Scorecard.table` up to `iv`.
+        """
         shown = self._current() if variable is None else [self._find(variable, self._current())]
         return pd.DataFrame([row for binned in shown for row in binned.rows()], columns=BIN_COLUMNS)
 
     def merge(self, variable: str, bins: Sequence[int], *, reason: str) -> Self:
-        """Merge bins, numbered as in `table(variable)`, from the next `fit` on."""
+        """Merge bins, numbered as in `table(variable)`, from the next `fit` on.
+
+        Parameters
+        ----------
+        variable : str
+        bins : list of int
+            Two or more; neighbours, unless the variable is nominal.
+        reason : str
+            Why, for the card's record.
+
+        Returns
+        -------
+        self
+        """
         return self._edit(variable, *merged_bins(variable, self._bins(variable), bins), reason)
 
     def split(self, variable: str, at: Value | Sequence[Value], *, reason: str) -> Self:
-        """Add a cut, or give some categories a bin of their own, from the next `fit` on."""
+        """Add a cut, or give some categories a bin of their own, from the next `fit` on.
+
+        Parameters
+        ----------
+        variable : str
+        at : number, label or list
+            The cuts; the labels to set apart; or the ordinal level that starts a new bin.
+        reason : str
+            Why, for the card's record.
+
+        Returns
+        -------
+        self
+        """
         return self._edit(variable, *split_bins(variable, self._bins(variable), at), reason)
 
     def freeze(self, variables: Sequence[str] | None = None, *, reason: str) -> Self:
-        """Keep the bins of these variables, or of all, in every later `fit`."""
+        """Keep the bins of these variables, or of all, in every later `fit`.
+
+        Parameters
+        ----------
+        variables : list of str, optional
+        reason : str
+            Why, for the card's record.
+
+        Returns
+        -------
+        self
+        """
         check_is_fitted(self)
         names = [variables] if isinstance(variables, str) else variables
         for name in self._outputs if names is None else names:

@@ -51,11 +51,27 @@ class Scorecard:
 
     @classmethod
     def load(cls, path: str | Path) -> "Scorecard":
-        """Open a saved card. One that is damaged, edited or too new raises `InputError`."""
+        """Open a saved card. One that is damaged, edited or too new raises `InputError`.
+
+        Parameters
+        ----------
+        path : str or Path
+            A `card.json` of this or any earlier format.
+
+        Returns
+        -------
+        Scorecard
+        """
         return cls(load(Path(path)))
 
     def save(self, path: str | Path) -> None:
-        """Write the card as JSON."""
+        """Write the card as JSON.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        """
         save(self._data, Path(path))
 
     @property
@@ -84,19 +100,46 @@ class Scorecard:
         return self._data.cutoffs
 
     def table(self) -> pd.DataFrame:
-        """One row per bin, with its development counts, WoE, IV, coefficient and points."""
+        """One row per bin, with its development counts and its points.
+
+        Returns
+        -------
+        DataFrame
+            `variable`, `bin`, `kind`, `count`, `share`, `goods`, `bads`, `bad_rate`, `woe`, `iv`,
+            `coefficient`, `adjustment` and `points`. Before rounding, a bin earns `-scale.factor *
+            (coefficient * woe + adjustment)` beyond its variable's share of the base points.
+            `adjustment` is 0 unless the bins were refitted.
+        """
         return self._data.table()
 
     def coefficients(self) -> pd.DataFrame:
-        """The regression: estimate, standard error, p-value, 95% interval and VIF."""
+        """The regression: estimate, standard error, p-value, 95% interval and VIF.
+
+        Returns
+        -------
+        DataFrame
+            One row per variable, after the intercept's.
+        """
         return as_table(self._data.development.estimates, Estimate)
 
     def decisions(self) -> pd.DataFrame:
-        """Every drop, treatment, edit, stepwise move and warning, with its reason."""
+        """Every drop, treatment, edit, stepwise move and warning, with its reason.
+
+        Returns
+        -------
+        DataFrame
+            `step`, `variable`, `action`, `reason`, and any `value`, `threshold` and `rule`.
+        """
         return as_table(self._data.development.decisions, Decision)
 
     def waterfall(self) -> pd.DataFrame:
-        """The rows and bads that each exclusion removed, and those it left."""
+        """The rows and bads that each exclusion removed, and those it left.
+
+        Returns
+        -------
+        DataFrame
+            One row per rule, in the order they were applied.
+        """
         return as_table(self._data.development.waterfall, Removal)
 
     def score(

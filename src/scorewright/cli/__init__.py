@@ -6,6 +6,7 @@ __all__ = ["main"]
 
 
 def main() -> None:
+    """Run the command line on `sys.argv`, and exit with its status."""
     # Imports are most of a short run, and collecting garbage among them only slows them down.
     gc.disable()
     from scorewright.cli.commands import run

@@ -12,6 +12,17 @@ def simulate_applicants(rows: int = 5000, *, seed: int = 0) -> pd.DataFrame:
 
     Risk is U-shaped in `age`; a missing `income` is itself a bad sign; `region` is pure noise;
     and `application_id` is there to be set aside.
+
+    Parameters
+    ----------
+    rows : int
+        The number of applications.
+    seed : int
+        The same seed gives the same draw.
+
+    Returns
+    -------
+    DataFrame
     """
     random = np.random.RandomState(seed)
     strain = random.normal(size=rows)  # unobserved, and behind several columns
@@ -55,6 +66,17 @@ def simulate_rejects(rows: int = 20_000, *, seed: int = 0) -> tuple[pd.DataFrame
 
     The old policy leaned on utilisation and late payments, and underwriters knew something that
     the file does not. `agreed_rate` is recorded only after acceptance.
+
+    Parameters
+    ----------
+    rows : int
+        The number of applications.
+    seed : int
+        The same seed gives the same draw.
+
+    Returns
+    -------
+    accepts, rejects : DataFrame
     """
     everyone, random = simulate_applicants(rows, seed=seed), np.random.RandomState(seed + 1)
     doubt = 2 * everyone["utilisation"] + 0.6 * everyone["late_payments"] + 0.5 * everyone["bad"]

@@ -28,6 +28,18 @@ def simulate_mortgages(loans: int = 5000, *, seed: int = 0, leaks: bool = False)
     balance. The flaws are on purpose: duplicates, gaps, missing values, zeros that mean "not
     recorded", and `private` loans without outcomes. `leaks` adds three columns that are known
     only after a default.
+
+    Parameters
+    ----------
+    loans : int
+        The number of loans.
+    seed : int
+        The same seed gives the same draw.
+    leaks : bool
+
+    Returns
+    -------
+    DataFrame
     """
     random = np.random.RandomState(seed)
     book = _originate(random, loans)

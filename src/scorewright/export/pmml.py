@@ -28,7 +28,19 @@ Branches = Iterator[tuple[Element, int]]
 
 
 def to_pmml(card: Scorecard, *, reasons: int = 4) -> str:
-    """A PMML document whose outputs are `score`, `pd`, any grade and decision, and the reasons."""
+    """A PMML document whose outputs are `score`, `pd`, any grade and decision, and the reasons.
+
+    Parameters
+    ----------
+    card : Scorecard
+    reasons : int
+        How many reasons to give.
+
+    Returns
+    -------
+    str
+        The XML document.
+    """
     check_reasons(reasons)
     data, inputs = data_of(card), card.inputs
     derived = needed(data.variables, data.derived)

@@ -46,6 +46,7 @@ def to_sql(
 
     Parameters
     ----------
+    card : Scorecard
     dialect : str
         "duckdb", "sqlite", "postgres" and "spark" are tested against the real engines. Any other
         that sqlglot knows is marked as not run.
@@ -55,6 +56,11 @@ def to_sql(
         Add each variable's points.
     reasons : int
         Add so many reasons, and the points that they are worked out from.
+
+    Returns
+    -------
+    str
+        One SELECT.
     """
     check_reasons(reasons)
     dialect = {"postgresql": "postgres"}.get(dialect.lower(), dialect.lower())

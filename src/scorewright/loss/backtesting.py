@@ -1,7 +1,4 @@
-"""Predicted LGDs or CCFs against realised ones.
-
-`bands` is a number of about equal bands of the prediction, or the values at which they divide.
-"""
+"""Predicted LGDs or CCFs against realised ones."""
 
 from collections.abc import Sequence
 
@@ -36,6 +33,19 @@ def clar(realised: ArrayLike, predicted: ArrayLike, *, bands: int | Sequence[flo
 
     The realised values are cut, worst first, into bands as large as the predicted ones. Tied
     values share a place. A prediction with no skill gives about 2/3, and a constant one 1.
+
+    Parameters
+    ----------
+    realised : array
+        The LGDs or CCFs that came about.
+    predicted : array
+        Their forecasts.
+    bands : int or list of float
+        A number of about equal bands of the prediction, or the values at which they divide.
+
+    Returns
+    -------
+    float
     """
     actual, expected = vectors(realised=realised, predicted=predicted)
     _, level, ties = np.unique(-actual, return_inverse=True, return_counts=True)
@@ -50,7 +60,21 @@ def clar(realised: ArrayLike, predicted: ArrayLike, *, bands: int | Sequence[flo
 def accuracy_ratio(
     realised: ArrayLike, predicted: ArrayLike, *, bands: int | Sequence[float] = 10
 ) -> float:
-    """As `clar`, but with the realised values put into the predicted bands' own ranges."""
+    """As `clar`, but with the realised values put into the predicted bands' own ranges.
+
+    Parameters
+    ----------
+    realised : array
+        The LGDs or CCFs that came about.
+    predicted : array
+        Their forecasts.
+    bands : int or list of float
+        A number of about equal bands of the prediction, or the values at which they divide.
+
+    Returns
+    -------
+    float
+    """
     actual, expected = vectors(realised=realised, predicted=predicted)
     floors = _floors(expected, bands)[::-1]
     return _twice_the_area(
@@ -61,7 +85,22 @@ def accuracy_ratio(
 def backtest(
     realised: ArrayLike, predicted: ArrayLike, *, bands: int | Sequence[float] = 10
 ) -> pd.DataFrame:
-    """Per band and for "all": the means, the MSE, and a t-test that the prediction is too low."""
+    """Per band and for "all": the means, the MSE, and a t-test that the prediction is too low.
+
+    Parameters
+    ----------
+    realised : array
+        The LGDs or CCFs that came about.
+    predicted : array
+        Their forecasts.
+    bands : int or list of float
+        A number of about equal bands of the prediction, or the values at which they divide.
+
+    Returns
+    -------
+    DataFrame
+        `count`, `predicted`, `realised`, `mse`, `statistic` and `pvalue`.
+    """
     actual, expected = vectors(realised=realised, predicted=predicted)
     rows = pd.DataFrame({"predicted": expected, "realised": actual, "gap": actual - expected})
     rows["mse"] = rows["gap"] ** 2

@@ -34,7 +34,22 @@ def _require_lgd(lgd: Floats) -> None:
 
 
 def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1.0) -> Figures:
-    """PD * LGD * EAD."""
+    """PD * LGD * EAD.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    lgd : float or array
+        Loss given default, as a share of the exposure.
+    ead : float or array
+        Exposure at default.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
+    """
     pds, lgds, eads = inputs.vectors(pd=pd, lgd=lgd, ead=ead)
     inputs.require_shares(pd=pds)
     _require_lgd(lgds)
@@ -73,12 +88,22 @@ def capital_requirement(
 
     Parameters
     ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    lgd : float or array
+        Loss given default, as a share of the exposure.
+    asset_class : {"mortgage", "revolving", "other_retail", "corporate"}
     maturity : float or array
         In years, held between 1 and 5. Only corporate exposures use it.
     sales : float or array, optional
         A firm's annual sales in millions of euros; under 50 they give the SME adjustment.
     pd_floor : float, optional
         By default 0.05%, or 0.1% for revolving exposures.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
 
     Examples
     --------
@@ -103,7 +128,24 @@ def capital_requirement(
 
 
 def risk_weighted_assets(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike, **options: Any) -> Figures:
-    """12.5 * K * EAD, with the options of `capital_requirement`."""
+    """12.5 * K * EAD, with the options of `capital_requirement`.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    lgd : float or array
+        Loss given default, as a share of the exposure.
+    ead : float or array
+        Exposure at default.
+    **options : dict
+        `asset_class`, `maturity`, `sales` and `pd_floor`, as for `capital_requirement`.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
+    """
     requirement = capital_requirement(pd, lgd, **options)
     capital, eads = inputs.vectors(pd=requirement, ead=ead)
     inputs.require_counts(ead=eads)
@@ -113,7 +155,23 @@ def risk_weighted_assets(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike, **option
 def stressed_pd(
     pd: ArrayLike, *, asset_class: AssetClass, severity: float, sales: ArrayLike | None = None
 ) -> Figures:
-    """The PD in a year that is worse than the share `severity` of years: 0.96 is one in 25."""
+    """The PD in a year that is worse than the share `severity` of years: 0.96 is one in 25.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    asset_class : {"mortgage", "revolving", "other_retail", "corporate"}
+    severity : float
+        Between 0 and 1.
+    sales : float or array, optional
+        A firm's annual sales in millions of euros.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
+    """
     inputs.require_inside(severity=severity)
     pds, size = inputs.vectors(pd=pd, sales=sales)
     inputs.require_shares(pd=pds)
@@ -130,7 +188,27 @@ def stress_test(
     severities: Sequence[float] = (0.9, 0.96, 0.99),
     **options: Any,
 ) -> pandas.DataFrame:
-    """A portfolio's mean PD, expected loss, capital and RWA: as it is, then at each severity."""
+    """A portfolio's mean PD, expected loss, capital and RWA: as it is, then at each severity.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    lgd : float or array
+        Loss given default, as a share of the exposure.
+    ead : float or array
+        Exposure at default.
+    asset_class : {"mortgage", "revolving", "other_retail", "corporate"}
+    severities : list of float
+        As for `stressed_pd`.
+    **options : dict
+        `maturity`, `sales` and `pd_floor`, as for `capital_requirement`.
+
+    Returns
+    -------
+    DataFrame
+        One row per severity.
+    """
     scenarios: dict[object, ArrayLike] = {"none": pd}
     for severity in severities:
         scenarios[severity] = stressed_pd(

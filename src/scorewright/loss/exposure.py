@@ -22,6 +22,22 @@ def ccf(
 
     A line at or over its limit has nothing to convert. Its CCF is missing, with a warning, or zero.
 
+    Parameters
+    ----------
+    ead : float or array
+        Exposure at default.
+    drawn : float or array
+        The amount drawn at the reference date.
+    limit : float or array
+        The limit at that date.
+    fully_drawn : {"missing", "zero"}
+        The CCF of a line at or over its limit, which has nothing to convert.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
+
     Examples
     --------
     >>> ccf(2100, 1500, 2500)
@@ -53,10 +69,23 @@ def realised_ccf(
 
     Parameters
     ----------
+    panel : Panel
+    drawn : str
+        The column of drawn amounts.
+    limit : str
+        The column of limits.
     method : {"fixed", "variable", "cohort", "momentum"}
         The reference is `horizon` periods before default; each of the periods up to `horizon`
         before it; or the last start of a cohort, which is every `horizon` periods (for months
         and 12, each January). "momentum" is as "fixed", but gives EAD / limit.
+    horizon : int
+        In periods.
+    fully_drawn : {"missing", "zero"}
+        The CCF of a line at or over its limit, which has nothing to convert.
+
+    Returns
+    -------
+    DataFrame
     """
     source = rows_of(panel)
     events = source.events

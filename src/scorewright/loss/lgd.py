@@ -30,6 +30,12 @@ def workout_lgd(
         With `id`, `date`, `recovery` and `cost`, both positive or empty.
     discount_rate : float or array
         Yearly; overall, or for each default.
+    date_order : {"dmy", "mdy"}, optional
+        For dates such as 03/04/2020.
+
+    Returns
+    -------
+    Series
     """
     ids, dates, ead = columns_named(defaults, ["id", "date", "ead"], "`defaults`")
     owner, paid, recovery, cost = columns_named(
@@ -63,7 +69,20 @@ def workout_lgd(
 
 
 def market_lgd(price: ArrayLike, ead: ArrayLike) -> Figures:
-    """1 - price / EAD, from what the defaulted debt trades at."""
+    """1 - price / EAD, from what the defaulted debt trades at.
+
+    Parameters
+    ----------
+    price : float or array
+        In the same money as `ead`.
+    ead : float or array
+        Exposure at default.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
+    """
     prices, eads = inputs.vectors(price=price, ead=ead)
     inputs.require_counts(price=prices)
     inputs.require_positive(ead=eads)
@@ -71,7 +90,20 @@ def market_lgd(price: ArrayLike, ead: ArrayLike) -> Figures:
 
 
 def implied_historical_lgd(loss_rate: ArrayLike, pd: ArrayLike) -> Figures:
-    """The portfolio's loss rate over its PD."""
+    """The portfolio's loss rate over its PD.
+
+    Parameters
+    ----------
+    loss_rate : float or array
+        Losses as a share of the portfolio's exposure.
+    pd : float or array
+        Probabilities of default, as shares.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
+    """
     rates, pds = inputs.vectors(loss_rate=loss_rate, pd=pd)
     inputs.require_shares(loss_rate=rates, pd=pds)
     inputs.require_positive(pd=pds)
@@ -81,7 +113,22 @@ def implied_historical_lgd(loss_rate: ArrayLike, pd: ArrayLike) -> Figures:
 def implied_market_lgd(
     spread: ArrayLike, pd: ArrayLike, *, liquidity_premium: ArrayLike = 0.0
 ) -> Figures:
-    """(credit spread - liquidity premium) / PD. 300 basis points are 0.03."""
+    """(credit spread - liquidity premium) / PD. 300 basis points are 0.03.
+
+    Parameters
+    ----------
+    spread : float or array
+        The credit spread, as a share.
+    pd : float or array
+        Probabilities of default, as shares.
+    liquidity_premium : float or array
+        The part of the spread that does not pay for default.
+
+    Returns
+    -------
+    float, ndarray or Series
+        Shaped like the inputs.
+    """
     spreads, pds, premiums = inputs.vectors(
         spread=spread, pd=pd, liquidity_premium=liquidity_premium
     )
@@ -102,7 +149,21 @@ def _by_period(lgd: ArrayLike, ead: ArrayLike | None, period: ArrayLike) -> pand
 
 
 def long_run_lgd(lgd: ArrayLike, ead: ArrayLike, period: ArrayLike) -> pandas.Series:
-    """The four averages: over all defaults or over the periods' means, by count or by exposure."""
+    """The four averages: over all defaults or over the periods' means, by count or by exposure.
+
+    Parameters
+    ----------
+    lgd : array
+        Each default's realised LGD.
+    ead : float or array
+        Exposure at default.
+    period : array
+        Each default's period, such as its year.
+
+    Returns
+    -------
+    Series
+    """
     sums = _by_period(lgd, ead, period)
     return pandas.Series(
         {
@@ -128,6 +189,26 @@ def downturn_lgd(
 
     The bootstrap draws whole periods, because the defaults of one period lose together. Means
     are by count, or with `ead` by exposure. Neither result is below the long-run mean.
+
+    Parameters
+    ----------
+    lgd : array
+        Each default's realised LGD.
+    period : array
+        Each default's period, such as its year.
+    ead : array, optional
+        Each default's exposure.
+    method : {"worst", "bootstrap"}
+    worst : int
+        How many periods "worst" averages.
+    confidence : float
+        Of the bootstrap's bound.
+    seed : int
+        The same seed gives the same draw.
+
+    Returns
+    -------
+    float
     """
     loss, size = _by_period(lgd, ead, period)[["loss", "ead"]].to_numpy().T
     if method == "worst":

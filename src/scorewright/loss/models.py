@@ -24,7 +24,21 @@ _Small = Annotated[float, Field(gt=0, lt=0.5)]
 
 class _RateModel(RegressorMixin, Step):
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """`y` lies from 0 to 1."""
+        """Fit the regression.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Numbers, with none missing.
+        y : array
+            Rates from 0 to 1.
+        sample_weight : array, optional
+            Each row's weight.
+
+        Returns
+        -------
+        self
+        """
         inputs, target = validate_data(self, X, y, dtype=float, y_numeric=True)
         rates, weights = vectors(y=y if np.ndim(y) == 1 else target, sample_weight=sample_weight)
         require("y", rates, (rates >= 0) & (rates <= 1), "must lie between 0 and 1 (clip it first)")
@@ -36,7 +50,17 @@ class _RateModel(RegressorMixin, Step):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
-        """The expected rate."""
+        """The expected rate.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Numbers, with none missing.
+
+        Returns
+        -------
+        ndarray
+        """
         check_is_fitted(self)
         return self._predict(validate_data(self, X, dtype=float, reset=False))
 

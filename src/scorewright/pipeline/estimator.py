@@ -125,9 +125,25 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
     ) -> Self:
         """Develop the card on all of `X`.
 
-        In `y`, 1 is bad. If accounts have several rows, `groups` gives each row's account, and
-        tests and standard errors are clustered by it. `rejects` are the applicants who were
-        turned down, with the columns of `X`.
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+        y : array
+            1 for bad and 0 for good.
+        sample_weight : array, optional
+            Each row's weight.
+        groups : array, optional
+            Each row's account, if accounts have several rows. Tests are then clustered by it.
+        rejects : DataFrame, optional
+            The applicants who were turned down, with the columns of `X`.
+        reject_weight : array, optional
+            Each reject's weight.
+
+        Returns
+        -------
+        self
+            With the card in `card_`.
         """
         self.__dict__.pop("_outputs", None)
         loans = self._loans(X, y, sample_weight, groups)
@@ -139,22 +155,63 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         return self._announce(Record(fitted.card.development.decisions))
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
-        """The WoE columns of the card's variables."""
+        """The WoE columns of the card's variables.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Whichever `X` is.
+        """
         frame, card = self._frame(X), data_of(self.card_)
         return self._like(X, scoring.woe_frame(frame, card.characteristics, card.derived))
 
     def predict_proba(self, X: Data) -> Floats:
-        """The chance of being good in column 0, and the card's PD in column 1."""
+        """The chance of being good in column 0, and the card's PD in column 1.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+        """
         frame = self._frame(X)
         pds = self.card_.score(frame)["pd"].to_numpy()
         return np.column_stack([1 - pds, pds])
 
     def predict(self, X: Data) -> Ints:
-        """1 where the PD is above a half. Lending cut-offs are chosen on the score instead."""
+        """1 where the PD is above a half. Lending cut-offs are chosen on the score instead.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+
+        Returns
+        -------
+        ndarray of int
+        """
         return (self.predict_proba(X)[:, 1] > 0.5).astype(int)
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn; `binning__max_bins` also works if `binning` was left out."""
+        """As in scikit-learn; `binning__max_bins` also works if `binning` was left out.
+
+        Parameters
+        ----------
+        **params : dict
+            Options by name; that of a step inside a step as `binning__max_bins`.
+
+        Returns
+        -------
+        self
+        """
         for name in {key.split("__")[0] for key in params if "__" in key} & set(DEFAULT_STEPS):
             if params.get(name, getattr(self, name)) is None:
                 params[name] = DEFAULT_STEPS[name]()

@@ -29,15 +29,23 @@ def calibrate(
 
     Parameters
     ----------
-    X, y : optional
-        The loans to calibrate on; without them, the development counts in the card. `y` is
-        needed only for `slope`, or if there is no `long_run_rate`.
+    card : Scorecard
+    X : DataFrame, optional
+        The loans to calibrate on; without them, the development counts in the card.
+    y : array, optional
+        Their outcomes, needed only for `slope`, or if there is no `long_run_rate`.
+    sample_weight : array, optional
+        Each row's weight.
     long_run_rate : float, optional
         The mean PD that those loans are to have, before the floor. By default, their bad rate.
     slope : bool
         Also refit how steeply the log-odds fall with the score. Otherwise they only shift.
     pd_floor : float, optional
         The lowest PD. Given alone, it changes nothing else.
+
+    Returns
+    -------
+    Scorecard
     """
     data = data_of(card)
     line = dict(data.calibration) | ({} if pd_floor is None else {"pd_floor": pd_floor})

@@ -37,13 +37,22 @@ def with_grades(
 
     Parameters
     ----------
+    card : Scorecard
     master_scale : dict, optional
         Each grade with its highest PD, best first; the last is 1. Without it, grades A, B, C and
         so on are found with the binning solver, and have rising bad rates.
     grade_pds : dict, optional
         The PD of each grade of the master scale. By default, the mean in development.
-    max_grades, min_share, max_pvalue
-        Limits on found grades: their number, their size, and the test between neighbours.
+    max_grades : int
+        The most grades to find.
+    min_share : float
+        The least share of development that a found grade holds.
+    max_pvalue : float
+        Of the test between neighbouring found grades.
+
+    Returns
+    -------
+    Scorecard
     """
     if master_scale is not None:
         grades, reason = _on_master_scale(master_scale, grade_pds or {}), "mapped to a master scale"
@@ -102,7 +111,16 @@ def _found(scores: Ranking, most: int, min_share: float, max_pvalue: float) -> t
 
 
 def grade_table(card: Scorecard) -> pd.DataFrame:
-    """Each grade's least score and PD, and its count, bads and bad rate in development."""
+    """Each grade's least score and PD, and its count, bads and bad rate in development.
+
+    Parameters
+    ----------
+    card : Scorecard
+
+    Returns
+    -------
+    DataFrame
+    """
     if not data_of(card).grades:
         raise InputError("The card has no grades. Add them with `with_grades`.")
     return counts_by_grade(data_of(card), development_scores(data_of(card)))
@@ -110,6 +128,14 @@ def grade_table(card: Scorecard) -> pd.DataFrame:
 
 def concentration(counts: ArrayLike) -> float:
     """The Herfindahl index of counts or exposures per grade: 1 / grades if even, 1 if all in one.
+
+    Parameters
+    ----------
+    counts : array
+
+    Returns
+    -------
+    float
 
     Examples
     --------

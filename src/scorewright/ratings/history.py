@@ -44,8 +44,10 @@ class RatingHistory:
         Columns. Of two ratings on one day, the later row counts.
     grades : list
         The performing grades, best first.
-    default, withdrawn
-        The ratings that mean those.
+    default : label
+        The rating that means default.
+    withdrawn : label
+        The rating that means withdrawn.
     start, end : date, optional
         The span that was observed; by default, from the first rating to the last.
     date_order : {"dmy", "mdy"}, optional
@@ -108,6 +110,10 @@ class RatingHistory:
             Leave out obligors whose rating is withdrawn, or give them a column.
         cures : {"never", "within_12_months", "by_cohort_end"}
             When a default that is followed by a performing grade does not count as one.
+
+        Returns
+        -------
+        DataFrame
         """
         options: dict[str, object] = {"method": method, "horizon": horizon, "every": every}
         options |= {"withdrawals": withdrawals, "cures": cures}
@@ -118,6 +124,16 @@ class RatingHistory:
 
         `n` and `defaults` are summed over cohorts. By the hazard method, `n` is the time at risk
         in horizons, and `defaults` are the direct moves to default.
+
+        Parameters
+        ----------
+        **options : dict
+            Those of `migrations`.
+
+        Returns
+        -------
+        DataFrame
+            `n`, `defaults` and `default_rate` per grade.
         """
         matrix, counts, sizes = self._estimate(checked(_Estimation, options, "default_rates"))
         grades = slice(self._default)

@@ -27,6 +27,12 @@ def lifetime_pd(
         How long each loan was watched.
     default, payoff : array
         1 if that is how the watch ended. A loan with both is a default.
+    grade : array, optional
+        Each loan's grade; without it there is one curve.
+
+    Returns
+    -------
+    DataFrame
     """
     refuse_misaligned(time=time, grade=grade)
     times, defaults, payoffs = vectors(
@@ -65,6 +71,15 @@ def _incidence(times: Floats, status: Floats, index: pd.Index) -> pd.Series:
 class CoxModel:
     """A proportional-hazards model of the time to default on the score. Payoffs are censored.
 
+    Parameters
+    ----------
+    time : array
+        How long each loan was watched.
+    default : array
+        1 if the watch ended in a default.
+    score : array
+        Each loan's score at the start.
+
     Attributes
     ----------
     coefficient, std_error : float
@@ -91,7 +106,16 @@ class CoxModel:
         return np.exp(self.coefficient * (score - self._centre))
 
     def lifetime_pd(self, score: ArrayLike) -> pd.DataFrame:
-        """Cumulative PD by time (rows) at each score (columns), named by a Series' own index."""
+        """Cumulative PD by time (rows) at each score (columns), named by a Series' own index.
+
+        Parameters
+        ----------
+        score : array
+
+        Returns
+        -------
+        DataFrame
+        """
         (scores,) = vectors(score=score)
         curves = 1 - np.exp(-np.outer(self._baseline, self._relative(scores)))
         names = score.index if isinstance(score, pd.Series) else pd.Index(scores, name="score")

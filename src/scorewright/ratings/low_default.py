@@ -17,7 +17,21 @@ from scorewright.validation.one_factor import at_least
 def pluto_tasche(n: ArrayLike, defaults: ArrayLike, *, confidence: float, rho: float = 0) -> Floats:
     """Pluto and Tasche's most prudent PDs: each grade's upper bound, pooled with all worse ones.
 
-    `rho` is the asset correlation.
+    Parameters
+    ----------
+    n : array
+        The number of obligors per grade, from the best.
+    defaults : array
+        How many of them defaulted.
+    confidence : float
+        Such as 0.95.
+    rho : float
+        The asset correlation.
+
+    Returns
+    -------
+    ndarray
+        An upper bound on each grade's PD.
 
     Examples
     --------
@@ -48,6 +62,20 @@ def likelihood_bounds(n: ArrayLike, defaults: ArrayLike, *, confidence: float) -
 
     Twice the log-likelihood ratio is held to a chi-square with one degree of freedom per grade;
     or, with no defaults at all, to -2 ln(1 - confidence). Defaults are taken as independent.
+
+    Parameters
+    ----------
+    n : array
+        The number of obligors per grade, from the best.
+    defaults : array
+        How many of them defaulted.
+    confidence : float
+        Such as 0.95.
+
+    Returns
+    -------
+    ndarray
+        An upper bound on each grade's PD.
     """
     require_inside(confidence=confidence)
     _, sizes, counts = grade_table(0, n, defaults)

@@ -22,7 +22,18 @@ def _checked(matrix: ArrayLike) -> Floats:
 
 
 def multi_period(matrix: pd.DataFrame | ArrayLike, periods: int) -> pd.DataFrame:
-    """The matrix for so many horizons, if moves do not depend on the past."""
+    """The matrix for so many horizons, if moves do not depend on the past.
+
+    Parameters
+    ----------
+    matrix : DataFrame or array
+        Square, with rows that sum to 1.
+    periods : int
+
+    Returns
+    -------
+    DataFrame
+    """
     if periods < 1 or periods != int(periods):
         raise InputError("`periods` must be a whole number, at least 1.")
     power = np.linalg.matrix_power(_checked(matrix), int(periods))
@@ -31,7 +42,18 @@ def multi_period(matrix: pd.DataFrame | ArrayLike, periods: int) -> pd.DataFrame
 
 
 def mobility(matrix: pd.DataFrame | ArrayLike) -> pd.Series:
-    """How far the matrix is from nobody moving: the mean absolute and root mean square gap."""
+    """How far the matrix is from nobody moving: the mean absolute and root mean square gap.
+
+    Parameters
+    ----------
+    matrix : DataFrame or array
+        Square, with rows that sum to 1.
+
+    Returns
+    -------
+    Series
+        `absolute` and `euclidean`.
+    """
     values = _checked(matrix)
     gaps = values - np.eye(len(values))
     return pd.Series({"absolute": np.abs(gaps).mean(), "euclidean": np.sqrt((gaps**2).mean())})

@@ -44,6 +44,21 @@ class Augmenter(Step):
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The accepts and the rejects as one sample, given a card fitted on the accepts.
 
+        Parameters
+        ----------
+        card : Scorecard
+            Fitted on the accepts alone.
+        X : DataFrame
+            The accepted applicants.
+        y : array
+            1 for bad and 0 for good.
+        rejects : DataFrame
+            The applicants who were turned down, with the columns of `X`.
+        sample_weight : array, optional
+            Each row's weight.
+        reject_weight : array, optional
+            Each reject's weight.
+
         Returns
         -------
         rows : DataFrame

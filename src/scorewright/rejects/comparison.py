@@ -32,10 +32,34 @@ def compare_methods(
     test_weight: ArrayLike | None = None,
     **fit_options: Any,
 ) -> pd.DataFrame:
-    """Fit a `ScorecardPipeline` under each method, by default a range of methods and uplifts.
+    """Fit a `ScorecardPipeline` under each of several methods, to show how much is assumption.
 
-    `test_gini`, on held-out accepts, is the only column that rests on facts alone. `fit_options`
-    go to the pipeline's `fit`.
+    Parameters
+    ----------
+    pipeline : ScorecardPipeline
+        It is cloned, and so left as it is.
+    X : DataFrame
+        The accepted applicants.
+    y : array
+        1 for bad and 0 for good.
+    rejects : DataFrame
+        The applicants who were turned down, with the columns of `X`.
+    X_test : DataFrame
+        Held-out rows.
+    y_test : array
+        Their outcomes.
+    methods : list of Augmenter, optional
+        By default a range of methods and uplifts.
+    test_weight : array, optional
+        Their weights.
+    **fit_options : dict
+        For the pipeline's `fit`.
+
+    Returns
+    -------
+    DataFrame
+        One row per method. `test_gini`, on held-out accepts, is the only column that rests on facts
+        alone.
     """
     from sklearn.base import clone
 

@@ -51,11 +51,17 @@ class HardCutoff(Uplifted):
 
     Parameters
     ----------
+    rejection_rate : float, optional
+        The rejects' true share of applications.
+    uplift : float or list of float
+        Multiplies the rejects' odds of being bad: overall, or per band from the riskiest.
+    bands : int, optional
+        The number of equal bands of score; 10 unless `uplift` is a list.
+    band_range : "accepts", "rejects" or (float, float)
+        The scores that the bands span.
     score, pd, bad_rate : float, optional
         At most one: bad below this score, above this PD, or for this share of the rejects. By
         default the share is the rejects' mean PD. Each is taken after the `uplift`.
-    uplift, bands, band_range, rejection_rate
-        As for `FuzzyAugmentation`.
     """
 
     score: float | None = None
@@ -94,9 +100,15 @@ class Parcelling(Uplifted):
 
     Parameters
     ----------
+    rejection_rate : float, optional
+        The rejects' true share of applications.
+    uplift : float or list of float
+        Multiplies the rejects' odds of being bad: overall, or per band from the riskiest.
+    bands : int, optional
+        The number of equal bands of score; 10 unless `uplift` is a list.
+    band_range : "accepts", "rejects" or (float, float)
+        The scores that the bands span.
     seed : int
-    uplift, bands, band_range, rejection_rate
-        As for `FuzzyAugmentation`.
     """
 
     seed: Seed = 0
@@ -120,9 +132,15 @@ class NearestNeighbours(Uplifted):
 
     Parameters
     ----------
+    rejection_rate : float, optional
+        The rejects' true share of applications.
+    uplift : float or list of float
+        Multiplies the rejects' odds of being bad: overall, or per band from the riskiest.
+    bands : int, optional
+        The number of equal bands of score; 10 unless `uplift` is a list.
+    band_range : "accepts", "rejects" or (float, float)
+        The scores that the bands span.
     neighbours : int
-    uplift, bands, band_range, rejection_rate
-        As for `FuzzyAugmentation`.
     """
 
     neighbours: Count = 50
@@ -150,11 +168,17 @@ class Reclassification(Uplifted):
 
     Parameters
     ----------
+    rejection_rate : float, optional
+        The rejects' true share of applications.
+    uplift : float or list of float
+        Multiplies the rejects' odds of being bad: overall, or per band from the riskiest.
+    bands : int, optional
+        The number of equal bands of score; 10 unless `uplift` is a list.
+    band_range : "accepts", "rejects" or (float, float)
+        The scores that the bands span.
     bad_rate : float, optional
         The share of rejects that are bad. By default, their mean PD after the `uplift`.
     max_rounds : int
-    uplift, bands, band_range, rejection_rate
-        As for `FuzzyAugmentation`.
     """
 
     bad_rate: Share | None = None
@@ -223,7 +247,13 @@ class Reweighting(Augmenter):
 
 
 class AllBad(Augmenter):
-    """Every reject is bad: the gloomiest bound, which mostly teaches the card the old policy."""
+    """Every reject is bad: the gloomiest bound, which mostly teaches the card the old policy.
+
+    Parameters
+    ----------
+    rejection_rate : float, optional
+        The rejects' true share of applications.
+    """
 
     def _infer(self, population: Population) -> Inferred:
         return Inferred(np.ones(len(population.rejects.weights)))

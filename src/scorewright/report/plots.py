@@ -45,7 +45,21 @@ def bins(
     measure: Literal["bad_rate", "woe"] = "bad_rate",
     ax: Axes | None = None,
 ) -> Axes:
-    """One variable's share of rows and its bad rate or WoE, from `card.table()` or the like."""
+    """One variable's share of rows and its bad rate or WoE, from `card.table()` or the like.
+
+    Parameters
+    ----------
+    tables : DataFrame or dict
+        From `Scorecard.table`, `Binner.table` or `Review.bins`; or several by name.
+    variable : str
+    measure : {"bad_rate", "woe"}
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     named = _named(tables)
     own = [table[table["variable"] == variable] for table in named.values()]
     if own[0].empty:
@@ -110,17 +124,52 @@ def _thinned(curve: pd.DataFrame) -> pd.DataFrame:
 
 
 def roc(powers: Discrimination | Mapping[str, Discrimination], *, ax: Axes | None = None) -> Axes:
-    """The ROC curve."""
+    """The ROC curve.
+
+    Parameters
+    ----------
+    powers : Discrimination or dict
+        One sample's, or several by name.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     return _curves(powers, "false_alarm_rate", "Share of goods refused", ax)
 
 
 def cap(powers: Discrimination | Mapping[str, Discrimination], *, ax: Axes | None = None) -> Axes:
-    """The cumulative accuracy profile."""
+    """The cumulative accuracy profile.
+
+    Parameters
+    ----------
+    powers : Discrimination or dict
+        One sample's, or several by name.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     return _curves(powers, "share", "Share of all loans refused", ax)
 
 
 def ks(power: Discrimination, *, ax: Axes | None = None) -> Axes:
-    """The cumulative scores of bads and of goods, and the widest gap between them."""
+    """The cumulative scores of bads and of goods, and the widest gap between them.
+
+    Parameters
+    ----------
+    power : Discrimination
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     ax = style.prepared(ax, "Score", "Share at this score or riskier", percent="y")
     curve = power.curve().iloc[1:]
     widest = curve.iloc[int((curve["hit_rate"] - curve["false_alarm_rate"]).abs().argmax())]
@@ -135,7 +184,18 @@ def ks(power: Discrimination, *, ax: Axes | None = None) -> Axes:
 
 
 def scores(power: Discrimination, *, ax: Axes | None = None) -> Axes:
-    """The distributions of the scores of goods and of bads."""
+    """The distributions of the scores of goods and of bads.
+
+    Parameters
+    ----------
+    power : Discrimination
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     ax, curve = style.prepared(ax, "Score", "Share of the group", percent="y"), power.curve()
     score = curve["score"].to_numpy()[1:]
     edges = np.histogram_bin_edges(score, 30)
@@ -158,7 +218,19 @@ def scores(power: Discrimination, *, ax: Axes | None = None) -> Axes:
 def calibration(
     tables: pd.DataFrame | Mapping[str, pd.DataFrame], *, ax: Axes | None = None
 ) -> Axes:
-    """Bad rate against PD per grade, from `Review.calibration()`."""
+    """Bad rate against PD per grade, from `Review.calibration()`.
+
+    Parameters
+    ----------
+    tables : DataFrame or dict
+        One sample's, or several by name.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     named = _named(tables)
     ax = style.prepared(ax, "PD", "Bad rate", percent="xy", grid="xy")
     top = 1.06 * max(table[["pd", "bad_rate"]].to_numpy().max() for table in named.values())
@@ -174,7 +246,18 @@ def calibration(
 
 
 def correlation(matrix: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """A correlation matrix, such as `pipeline.correlation_.correlation_`."""
+    """A correlation matrix, such as `pipeline.correlation_.correlation_`.
+
+    Parameters
+    ----------
+    matrix : DataFrame
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     ax, size = style.prepared(ax, grid=""), len(matrix)
     colours = LinearSegmentedColormap.from_list("correlation", [style.ORANGE, "white", style.BLUE])
     values = np.where(np.tri(size, k=-1, dtype=bool), matrix, np.nan)[1:, :-1]
@@ -206,7 +289,20 @@ def _bars(ax: Axes | None, values: pd.Series, colours: list[str], label: str) ->
 def strength(
     statistics: pd.DataFrame, *, selected: Collection[str] = (), ax: Axes | None = None
 ) -> Axes:
-    """The highest information values, from `pipeline.screening_.statistics_`."""
+    """The highest information values, from `pipeline.screening_.statistics_`.
+
+    Parameters
+    ----------
+    statistics : DataFrame
+    selected : list of str
+        The variables to highlight.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     iv = statistics["iv"].nlargest(_MOST_BARS)
     colours = [style.BLUE if n in selected or not selected else style.FAINT for n in iv.index]
     ax = _bars(ax, iv, colours, "Information value")
@@ -218,7 +314,18 @@ def strength(
 
 
 def stability(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each variable's PSI in the colour of its light, from `Review.stability()`."""
+    """Each variable's PSI in the colour of its light, from `Review.stability()`.
+
+    Parameters
+    ----------
+    table : DataFrame
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     shown = table.head(_MOST_BARS).set_index("variable")
     colours = [style.LIGHTS[light] for light in shown["light"]]
     ax = _bars(ax, shown["psi"], colours, "PSI against development")
@@ -229,7 +336,20 @@ def stability(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def cutoffs(table: pd.DataFrame, *, chosen: float | None = None, ax: Axes | None = None) -> Axes:
-    """The approval rate and the bad rate of the approved, from `strategy.cutoff_table`."""
+    """The approval rate and the bad rate of the approved, from `strategy.cutoff_table`.
+
+    Parameters
+    ----------
+    table : DataFrame
+    chosen : float, optional
+        A cut-off to mark.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     ax, table = style.prepared(ax, "Cut-off", "Approved", percent="y"), _thinned(table)
     right = style.prepared(ax.twinx(), y="Bad rate of the approved", percent="y", grid="")
     steady = table[table["approval_rate"] >= 0.02]  # above that, a single bad is a spike
@@ -248,7 +368,20 @@ def cutoffs(table: pd.DataFrame, *, chosen: float | None = None, ax: Axes | None
 
 
 def trend(table: pd.DataFrame | pd.Series, *, percent: bool = True, ax: Axes | None = None) -> Axes:
-    """A line for each column along the index: vintage curves, or figures by period."""
+    """A line for each column along the index: vintage curves, or figures by period.
+
+    Parameters
+    ----------
+    table : DataFrame or Series
+    percent : bool
+        Show the values as percentages.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     table = pd.DataFrame(table)
     ax = style.prepared(ax, style.short(table.index.name or "", 60))
     is_numeric = pd.api.types.is_numeric_dtype(table.index)

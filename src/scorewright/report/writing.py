@@ -25,11 +25,14 @@ def write_report(
 
     Parameters
     ----------
+    path : str or Path
+        The file to write.
     model : ScorecardPipeline or Scorecard
         A fitted pipeline also knows the candidates that did not make the card.
     samples : dict, optional
         Named reviews from `scorewright.review`, such as `{"test": validate(card, X, y)}`. The
         training sample comes from the card's own counts.
+    title : str
     """
     from scorewright.report.page import as_html
 
@@ -43,7 +46,18 @@ def write_slides(
     *,
     title: str = "Scorecard development",
 ) -> None:
-    """Write the development story as editable PowerPoint slides. See `write_report`."""
+    """Write the development story as editable PowerPoint slides. See `write_report`.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    model : ScorecardPipeline or Scorecard
+        A fitted pipeline also knows the candidates that did not make the card.
+    samples : dict, optional
+        Named reviews, as for `write_report`.
+    title : str
+    """
     from scorewright.report.slides import as_slides
 
     with replacing(Path(path)) as stream:
@@ -51,7 +65,14 @@ def write_slides(
 
 
 def write_workbook(path: str | Path, card: Scorecard) -> None:
-    """Write the card as an Excel workbook, with a sheet that scores one typed-in applicant."""
+    """Write the card as an Excel workbook, with a sheet that scores one typed-in applicant.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write.
+    card : Scorecard
+    """
     from scorewright.report.workbook import workbook
 
     with replacing(Path(path)) as stream:

@@ -38,6 +38,27 @@ def challenge(
     constants, with categories one-hot encoded; any other classifier also gets its numbers imputed
     and scaled. A scikit-learn `Pipeline` gets the columns as they are.
 
+    Parameters
+    ----------
+    card : Scorecard
+    X_train : DataFrame
+        The rows that the card was fitted on.
+    y_train : array
+        Their outcomes, with 1 for bad.
+    X_test : DataFrame
+        Held-out rows.
+    y_test : array
+        Their outcomes.
+    challenger : classifier, optional
+        It is cloned before it is fitted.
+    train_weight : array, optional
+        The training rows' weights.
+    test_weight : array, optional
+        Their weights.
+    weighting : {"frequency", "sampling"}
+        A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
+        size.
+
     Returns
     -------
     Series

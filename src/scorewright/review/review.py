@@ -64,21 +64,41 @@ class Review:
         return self._whole.performance.discrimination
 
     def calibration(self) -> pd.DataFrame:
-        """PD against bad rate, with tests: per grade, or per development decile."""
+        """PD against bad rate, with tests: per grade, or per development decile.
+
+        Returns
+        -------
+        DataFrame
+        """
         return self._whole.performance.grades.copy()
 
     def stability(self) -> pd.DataFrame:
-        """Per variable, most moved first: PSI, move of the mean score, bin that adds most PSI."""
+        """Per variable, most moved first: PSI, move of the mean score, bin that adds most PSI.
+
+        Returns
+        -------
+        DataFrame
+        """
         return self._whole.drift.variables()
 
     def bins(self) -> pd.DataFrame:
-        """The card's bins with this sample's own counts and, given outcomes, bad rates and WoE."""
+        """The card's bins with this sample's own counts and, given outcomes, bad rates and WoE.
+
+        Returns
+        -------
+        DataFrame
+        """
         return counted_bins(
             self._whole.card, self._whole.counts.bins, outcomes=self._whole.has_outcomes
         )
 
     def periods(self) -> pd.DataFrame:
-        """The main figures per period or segment."""
+        """The main figures per period or segment.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows = [
             {"period": name, **part.headline, **part.most_moved(), "light": part.drift_light.light}
             for name, part in self._parts.items()
@@ -86,7 +106,12 @@ class Review:
         return pd.DataFrame(rows)
 
     def lights(self) -> pd.DataFrame:
-        """Every check with its value, light and finding, worst first."""
+        """Every check with its value, light and finding, worst first.
+
+        Returns
+        -------
+        DataFrame
+        """
         return pd.DataFrame([asdict(light) for light in self._lights])
 
     @property
@@ -115,7 +140,12 @@ class Review:
         return worst_first(lights)
 
     def summary(self) -> dict[str, Any]:
-        """The figures as plain data, as they stand in `summary.json`."""
+        """The figures as plain data, as they stand in `summary.json`.
+
+        Returns
+        -------
+        dict
+        """
         summary = self._whole.headline | {"unscored": self.unscored, "light": self.light}
         if self._whole.can_rank:
             summary["gini_interval"] = self.discrimination.interval()

@@ -38,9 +38,28 @@ def validate(
     period: ArrayLike | None = None,
     thresholds: Thresholds | None = None,
 ) -> Review:
-    """Review a card on loans whose outcome is known (in `y`, 1 is bad).
+    """Review a card on loans whose outcome is known.
 
-    `period` gives each row's period or segment.
+    Parameters
+    ----------
+    card : Scorecard
+    X : DataFrame
+        Raw rows with the card's inputs.
+    y : array
+        1 for bad and 0 for good.
+    sample_weight : array, optional
+        Each row's weight.
+    weighting : {"frequency", "sampling"}
+        A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
+        size.
+    period : array, optional
+        Each row's period or segment.
+    thresholds : Thresholds, optional
+        Where the lights turn.
+
+    Returns
+    -------
+    Review
     """
     return _review(card, X, y, sample_weight, period, weighting=weighting, thresholds=thresholds)
 
@@ -56,7 +75,24 @@ def monitor(
 ) -> Review:
     """Compare applicants whose outcome is not yet known with the development counts in the card.
 
-    `period` gives each row's period or segment.
+    Parameters
+    ----------
+    card : Scorecard
+    X : DataFrame
+        Raw rows with the card's inputs.
+    sample_weight : array, optional
+        Each row's weight.
+    weighting : {"frequency", "sampling"}
+        A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
+        size.
+    period : array, optional
+        Each row's period or segment.
+    thresholds : Thresholds, optional
+        Where the lights turn.
+
+    Returns
+    -------
+    Review
     """
     return _review(card, X, None, sample_weight, period, weighting=weighting, thresholds=thresholds)
 

@@ -39,6 +39,29 @@ def behaviour(
     `trend` is the change per period from the window's first value to its last, and
     `relative_trend` is that over the size of the first value.
 
+    Parameters
+    ----------
+    frame : DataFrame
+        One row per account and period.
+    id : str
+        The column of accounts.
+    period : str
+        The column of periods or dates.
+    columns : list of str
+        The numbers to summarise.
+    window : int
+        In periods.
+    statistics : list of str
+        Any of "mean", "min", "max", "last", "trend" and "relative_trend".
+    frequency : {"day", "week", "month", "quarter", "year"}, optional
+        The length of a period, for dates.
+    date_order : {"dmy", "mdy"}, optional
+        For dates such as 03/04/2020.
+
+    Returns
+    -------
+    DataFrame
+
     Examples
     --------
     >>> panel = pd.DataFrame({"loan": 7, "month": [1, 2, 4], "owed": [100, 90, 50]})

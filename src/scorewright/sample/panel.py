@@ -95,14 +95,28 @@ class Panel:
 
         Parameters
         ----------
+        window : int
+            In periods.
         cohorts : {"flexible", "fixed", "random"}
             A snapshot `every` so many periods (by default, `window`) from each account's first
             observation or from its period in the column `start`; at the given `dates`; or one
             per account, drawn with `seed`.
+        every : int, optional
+            Periods between flexible snapshots; by default `window`.
+        start : str, optional
+            A column with the period that each account's snapshots count from.
+        dates : list, optional
+            The periods of fixed cohorts.
         paid_off : {"good", "exclude"}
             What a payoff within the window counts as.
         incomplete : {"exclude", "observed"}
             What becomes of a snapshot whose window runs past the end of the data.
+        seed : int
+            The same seed gives the same draw.
+
+        Returns
+        -------
+        Snapshots
         """
         options = {"window": window, "cohorts": cohorts, "every": every, "start": start}
         options |= {"paid_off": paid_off, "incomplete": incomplete, "seed": seed}
@@ -128,6 +142,10 @@ class Panel:
 
         The new columns are `lifetime` in periods, `defaulted` and `paid_off`. An account that
         ends in its first period is left out.
+
+        Returns
+        -------
+        DataFrame
         """
         events, timeline = self._events, self._events.timeline
         end = np.minimum.reduce([events.defaults_at, events.closes_at, timeline.last(events.used)])
@@ -142,7 +160,19 @@ class Panel:
         return self._frame.loc[rows].assign(lifetime=(end - timeline.period)[rows], **new)
 
     def bad_rate_by_window(self, windows: Sequence[int], **design: Any) -> pd.Series:
-        """The bad rate per window length, all on the `snapshots` of the longest."""
+        """The bad rate per window length, all on the `snapshots` of the longest.
+
+        Parameters
+        ----------
+        windows : list of int
+            Lengths in periods.
+        **design : dict
+            Other options of `snapshots`.
+
+        Returns
+        -------
+        Series
+        """
         if not len(windows) or min(windows) < 1:
             raise InputError("`windows` must be one or more lengths, each at least 1.")
         longest = checked(SnapshotDesign, design | {"window": max(windows)}, "bad_rate_by_window")
@@ -156,7 +186,18 @@ class Panel:
     ) -> pd.DataFrame:
         """The share of each delinquency bucket that is in each other one `periods` later.
 
-        `buckets` are lower bounds, such as `[1, 30, 60, 90]` for days past due.
+        Parameters
+        ----------
+        column : str
+            The column with the measure of delinquency.
+        buckets : list of float
+            Lower bounds, such as `[1, 30, 60, 90]` for days past due.
+        periods : int
+
+        Returns
+        -------
+        DataFrame
+            From (rows) and to (columns), with each row's `count`.
         """
         if periods < 1:
             raise InputError("`periods` must be at least 1.")
@@ -173,6 +214,20 @@ class Panel:
         """Where accounts stand at the period `at` (the last), by their worst bucket until then.
 
         The worst is over the last `window` periods, or else ever.
+
+        Parameters
+        ----------
+        column : str
+            The column with the measure of delinquency.
+        buckets : list of float
+            Lower bounds, such as `[1, 30, 60, 90]` for days past due.
+        window : int, optional
+        at : int, str or date, optional
+
+        Returns
+        -------
+        DataFrame
+            Worst (rows) and current (columns), with each row's `count`.
         """
         timeline = self._events.timeline
         now = int(timeline.period.max()) if at is None else timeline.calendar.number(at, "at")
@@ -186,6 +241,16 @@ class Panel:
 
         An account's vintage is its first observation, or its period in the column `opened`,
         in groups of `width` periods.
+
+        Parameters
+        ----------
+        opened : str, optional
+        width : int
+
+        Returns
+        -------
+        DataFrame
+            Periods on book (rows) by vintage (columns).
         """
         if width < 1:
             raise InputError("`width` must be at least 1.")

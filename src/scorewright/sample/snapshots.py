@@ -135,6 +135,19 @@ class Snapshots:
         """The samples `train`, `test` and, from the period `out_of_time` on, `out_of_time`.
 
         No account is in both train and test.
+
+        Parameters
+        ----------
+        test_share : float
+            The share of accounts held out for the test.
+        out_of_time : int, str or date, optional
+            The first period that is held out.
+        seed : int
+            The same seed gives the same draw.
+
+        Returns
+        -------
+        dict of Snapshots
         """
         if not 0 <= test_share < 1:
             raise InputError("`test_share` must be at least 0 and below 1.")

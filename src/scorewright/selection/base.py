@@ -27,14 +27,41 @@ class Selector(Transformer):
         *,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Choose the columns. In `y`, 1 is bad; `groups` gives each row's account."""
+        """Choose the columns.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            WoE columns, as a `Binner` gives them.
+        y : array
+            1 for bad and 0 for good.
+        sample_weight : array, optional
+            Each row's weight.
+        groups : array, optional
+            Each row's account, if accounts have several rows. Tests are then clustered by it.
+
+        Returns
+        -------
+        self
+        """
         record = Record()
         matrix = _matrix(self._loans(_numeric(X), y, sample_weight, groups))
         self._finish(self._select(matrix, record, None), record)
         return self._announce(record)
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
-        """The chosen columns of `X`."""
+        """The chosen columns of `X`.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            WoE columns, as a `Binner` gives them.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Whichever `X` is.
+        """
         return self._like(X, self._output_columns(_numeric(X)))
 
     def _apply(self, matrix: DesignMatrix, record: Record, forced: Collection[str]) -> DesignMatrix:

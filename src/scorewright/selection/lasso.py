@@ -18,11 +18,15 @@ class L1Selection(Regression):
 
     Parameters
     ----------
+    max_variables : int, optional
+        The most variables in the model.
+    force : list of str
+        Variables that must be in the model.
+    ban : list of str
+        Variables that must not be.
     penalty : float or "bic"
         The weight of the coefficients' absolute sum against the mean log-loss. "bic" tries a
         range of weights and keeps the variables whose refit has the lowest BIC.
-    max_variables, force, ban
-        As for `Stepwise`.
     """
 
     penalty: Positive | Literal["bic"] = "bic"

@@ -12,10 +12,14 @@ class AucPruning(Regression):
 
     Parameters
     ----------
+    max_variables : int, optional
+        The most variables in the model.
+    force : list of str
+        Variables that must be in the model.
+    ban : list of str
+        Variables that must not be.
     max_loss : float
         How far the AUC may fall, in all, below that of the full model.
-    max_variables, force, ban
-        As for `Stepwise`.
     """
 
     max_loss: Share = 0.002

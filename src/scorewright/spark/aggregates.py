@@ -34,7 +34,28 @@ def validate(
     period: str | None = None,
     thresholds: Thresholds | None = None,
 ) -> Review:
-    """As `scorewright.review.validate`, with no refitted coefficients. In `target`, 1 is bad."""
+    """As `scorewright.review.validate`, with no refitted coefficients. In `target`, 1 is bad.
+
+    Parameters
+    ----------
+    card : Scorecard
+    frame : pyspark.sql.DataFrame
+    target : str
+        The column with 1 for bad and 0 for good.
+    weight : str, optional
+        A column of weights.
+    weighting : {"frequency", "sampling"}
+        A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
+        size.
+    period : str, optional
+        A column of periods or segments.
+    thresholds : Thresholds, optional
+        Where the lights turn.
+
+    Returns
+    -------
+    Review
+    """
     counts = _aggregate(card, frame, bad_flag(frame, target), weight, period)
     return _review(
         data_of(card), counts, period, outcomes=True, weighting=weighting, thresholds=thresholds
@@ -50,7 +71,26 @@ def monitor(
     period: str | None = None,
     thresholds: Thresholds | None = None,
 ) -> Review:
-    """As `scorewright.review.monitor`."""
+    """As `scorewright.review.monitor`.
+
+    Parameters
+    ----------
+    card : Scorecard
+    frame : pyspark.sql.DataFrame
+    weight : str, optional
+        A column of weights.
+    weighting : {"frequency", "sampling"}
+        A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
+        size.
+    period : str, optional
+        A column of periods or segments.
+    thresholds : Thresholds, optional
+        Where the lights turn.
+
+    Returns
+    -------
+    Review
+    """
     counts = _aggregate(card, frame, sf.lit(0), weight, period)
     return _review(
         data_of(card), counts, period, outcomes=False, weighting=weighting, thresholds=thresholds

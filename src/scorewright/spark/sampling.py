@@ -20,6 +20,22 @@ def development_sample(
     """All bads, or about `max_bads` of them, and a sample of the goods, as a pandas frame.
 
     The new column `weight` restores the portfolio's mix. Fit with `weighting="sampling"`.
+
+    Parameters
+    ----------
+    frame : pyspark.sql.DataFrame
+    target : str
+        The column with 1 for bad and 0 for good.
+    max_bads : int
+    goods_per_bad : float
+    weight : str
+        The name of the new column.
+    seed : int
+        The same seed gives the same draw.
+
+    Returns
+    -------
+    pandas.DataFrame
     """
     if weight.casefold() in map(str.casefold, frame.columns):
         raise InputError(f"The data already has {weight!r}. Give the new column another `weight`.")

@@ -17,6 +17,19 @@ def score(
     """`frame` with the columns of `Scorecard.score`. Nothing runs until an action does.
 
     A row that cannot be scored has a null score. `monitor` counts those, and unseen values.
+
+    Parameters
+    ----------
+    card : Scorecard
+    frame : pyspark.sql.DataFrame
+    reasons : int
+        How many reasons to give.
+    points : bool
+        Add each variable's points.
+
+    Returns
+    -------
+    pyspark.sql.DataFrame
     """
     check_reasons(reasons)
     data = data_of(card)

@@ -28,6 +28,27 @@ def cutoff_table(
     `goods`, `bads` and `bad_rate` are of the approved. `marginal_odds` are the good-to-bad odds
     of those that the row adds to the one above. With the `gain` on a good and the `loss` on a
     bad there is also `profit`.
+
+    Parameters
+    ----------
+    bad : array
+        1 or 0 per row; or, with `good`, the number of bads at each score.
+    score : array
+    sample_weight : array, optional
+        Each row's weight.
+    good : array, optional
+        The number of goods at each score, for a table of counts.
+    higher_is_safer : bool
+        False for a PD, or for grades that are numbered from the best.
+    cutoffs : array, optional
+    gain : float, optional
+        On each good that is approved.
+    loss : float, optional
+        On each bad that is approved.
+
+    Returns
+    -------
+    DataFrame
     """
     goods, bads, scores = goods_and_bads(bad, good, sample_weight, score=score)
     sign = 1 if higher_is_safer else -1
@@ -57,6 +78,16 @@ def choose_cutoff(
     For `approval_rate` it is the strictest that approves at least that share, and for
     `bad_rate` the most generous that keeps the approved at or below it. The most profitable
     cut-off is also that of least cost, if `gain` is the cost of refusing a good.
+
+    Parameters
+    ----------
+    table : DataFrame
+    approval_rate : float, optional
+    bad_rate : float, optional
+
+    Returns
+    -------
+    float
     """
     if approval_rate is not None and bad_rate is not None:
         raise InputError("Give one target: `approval_rate` or `bad_rate`.")
@@ -79,6 +110,18 @@ def with_cutoffs(card: Scorecard, *, accept: float, refer: float | None = None) 
     """A card whose `score` also gives a `decision`: accept, refer or reject.
 
     Scores from `refer` up to just under `accept` are referred.
+
+    Parameters
+    ----------
+    card : Scorecard
+    accept : float
+        The least score that is accepted.
+    refer : float, optional
+        The least score that is referred.
+
+    Returns
+    -------
+    Scorecard
     """
     cutoffs = checked(Cutoffs, {"accept": accept, "refer": refer}, "The cut-offs")
     points = [variable.column("points") for variable in data_of(card).characteristics]

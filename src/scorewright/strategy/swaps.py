@@ -23,6 +23,26 @@ def swap_sets(
     """Who is accepted by both scores, swapped in, swapped out, and rejected by both.
 
     Without a `new_cutoff`, the new score approves the same share as the old, as ties allow.
+
+    Parameters
+    ----------
+    bad : array
+        1 or 0 per row; or, with `good`, the number of bads at each score.
+    old_score : array
+    new_score : array
+    old_cutoff : float
+    new_cutoff : float, optional
+    sample_weight : array, optional
+        Each row's weight.
+    good : array, optional
+        The number of goods at each score, for a table of counts.
+    higher_is_safer : bool
+        False for a PD, or for grades that are numbered from the best.
+
+    Returns
+    -------
+    DataFrame
+        `count`, `bads`, `share` and `bad_rate` of each set.
     """
     goods, bads, old, new = inputs.goods_and_bads(
         bad, good, sample_weight, old=old_score, new=new_score
@@ -61,6 +81,26 @@ def override_report(
     A low-side override was accepted below the cut-off, and a high-side one rejected at or above
     it. `rate` is the share of that side of the cut-off. With `bad`, which may be missing where
     no outcome is known, there is a `bad_rate`; with `reason`, overrides are split by it.
+
+    Parameters
+    ----------
+    score : array
+    accepted : array
+        1 where the applicant was in fact accepted.
+    cutoff : float
+    bad : array, optional
+        1, 0, or missing where no outcome is known.
+    reason : array, optional
+        The reason given for each override.
+    sample_weight : array, optional
+        Each row's weight.
+    higher_is_safer : bool
+        False for a PD, or for grades that are numbered from the best.
+
+    Returns
+    -------
+    DataFrame
+        One row per kind of decision.
     """
     inputs.refuse_misaligned(score=score, accepted=accepted, bad=bad, reason=reason)
     scores, taken, weight = inputs.vectors(

@@ -35,9 +35,13 @@ def read_table(path: str | Path, **options: Any) -> pd.DataFrame:
     ----------
     path : str or Path
         The file, which may be gzipped or zipped.
-    **options
+    **options : dict
         `encoding`, `delimiter`, `decimal`, `header_row` (0 for none), `sheet` and `missing`
         (further spellings of a missing value). Each is needed only if an error asks for it.
+
+    Returns
+    -------
+    DataFrame
     """
     frame = Table(path, checked(ReadOptions, options, "read_table")).frame()
     for position in range(frame.shape[1]):

@@ -69,7 +69,20 @@ class MissingValues(ColumnStep):
     max_row_missing: Share = 1.0
 
     def fit(self, X: Data, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn each variable's value, in `fill_values_`."""
+        """Learn each variable's value, in `fill_values_`.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+        y : ignored
+        sample_weight : array, optional
+            Each row's weight.
+
+        Returns
+        -------
+        self
+        """
         loans = self._loans(X, None, sample_weight)
         self._step = step = checked_for(self, self._inputs)
         loans = loans.take(~sparse_rows(step, loans.frame))
@@ -89,7 +102,18 @@ class MissingValues(ColumnStep):
         return self._announce(record)
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
-        """`X` with missing values filled in."""
+        """`X` with missing values filled in.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Whichever `X` is.
+        """
         frame = self._output_columns(X)
         for name, value in self.fill_values_.items():
             if isinstance(value, str):

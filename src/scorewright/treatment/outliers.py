@@ -53,7 +53,20 @@ class Outliers(ColumnStep):
     cap_deviations: Positive = 3.0
 
     def fit(self, X: Data, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn each numeric variable's lower and upper cap, in `caps_`."""
+        """Learn each numeric variable's lower and upper cap, in `caps_`.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+        y : ignored
+        sample_weight : array, optional
+            Each row's weight.
+
+        Returns
+        -------
+        self
+        """
         loans = self._loans(X, None, sample_weight)
         self._step = step = checked_for(self, self._inputs)
         record = Record()
@@ -66,7 +79,18 @@ class Outliers(ColumnStep):
         return self._announce(record)
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
-        """`X` with invalid values missing and extreme ones capped."""
+        """`X` with invalid values missing and extreme ones capped.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Raw rows, one per loan.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Whichever `X` is.
+        """
         frame = self._output_columns(X)
         for name, caps in self.caps_.items():
             spec = spec_of(self._step, name)

@@ -87,7 +87,16 @@ class Agreement:
         return _ratio(concordant - discordant, concordant + discordant)
 
     def kappa(self, weights: Literal["linear", "quadratic"] | None = None) -> float:
-        """Cohen's kappa; with `weights`, a near miss counts for more than a far one."""
+        """Cohen's kappa; with `weights`, a near miss counts for more than a far one.
+
+        Parameters
+        ----------
+        weights : {"linear", "quadratic"}, optional
+
+        Returns
+        -------
+        float
+        """
         from sklearn.metrics import cohen_kappa_score
 
         labels = np.arange(len(self._few_grades()))
@@ -95,14 +104,25 @@ class Agreement:
         return float(cohen_kappa_score(self._first, self._second, **options))
 
     def matrix(self) -> pd.DataFrame:
-        """Counts by rating (rows) and benchmark (columns)."""
+        """Counts by rating (rows) and benchmark (columns).
+
+        Returns
+        -------
+        DataFrame
+        """
         grades = self._few_grades()
         counts = np.zeros((len(grades), len(grades)))
         counts[self._first, self._second] = self._weight
         return pd.DataFrame(counts, grades.rename("rating"), grades.rename("benchmark"))
 
     def notches(self) -> pd.DataFrame:
-        """The share of borrowers that lie exactly, and at most, so many notches apart."""
+        """The share of borrowers that lie exactly, and at most, so many notches apart.
+
+        Returns
+        -------
+        DataFrame
+            `share` and `within`.
+        """
         self._few_grades()
         shares = sums_by(np.abs(self._first - self._second), self._weight) / self._weight.sum()
         return pd.DataFrame({"share": shares, "within": shares.cumsum()}).rename_axis("notches")

@@ -40,7 +40,24 @@ def _standardised(gap: ArrayLike, variance: ArrayLike) -> Floats:
 def interval_test(
     pd: ArrayLike, n: ArrayLike, defaults: ArrayLike, *, confidence: float = 0.99
 ) -> TestResult[Floats]:
-    """The normal approximation, per grade. `limit` is the highest default rate that passes."""
+    """The normal approximation, per grade. `limit` is the highest default rate that passes.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+    confidence : float
+        Such as 0.95.
+
+    Returns
+    -------
+    TestResult
+        With one statistic and p-value per grade.
+    """
     inputs.require_inside(confidence=confidence)
     pd, n, defaults = grade_table(pd, n, defaults)
     variance = _over(pd * (1 - pd), n)
@@ -49,14 +66,44 @@ def interval_test(
 
 
 def binomial_test(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResult[Floats]:
-    """The exact chance of so many defaults or more, per grade. The statistic is the rate."""
+    """The exact chance of so many defaults or more, per grade. The statistic is the rate.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+
+    Returns
+    -------
+    TestResult
+        With one statistic and p-value per grade.
+    """
     pd, n, defaults = grade_table(pd, n, defaults)
     tail = np.where(defaults > 0, betainc(np.maximum(defaults, 1e-300), n - defaults + 1, pd), 1.0)
     return TestResult(_over(defaults, n), np.where(n > 0, tail, np.nan))
 
 
 def jeffreys_test(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResult[Floats]:
-    """The chance, under Jeffreys' prior, that a grade's true rate is at most its PD."""
+    """The chance, under Jeffreys' prior, that a grade's true rate is at most its PD.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+
+    Returns
+    -------
+    TestResult
+        With one statistic and p-value per grade.
+    """
     pd, n, defaults = grade_table(pd, n, defaults)
     tail = betainc(defaults + 0.5, n - defaults + 0.5, pd)
     return TestResult(_over(defaults, n), np.where(n > 0, tail, np.nan))
@@ -75,6 +122,25 @@ def vasicek_test(
 
     The binomial is integrated over the factor. `large=True` uses the limit for an infinite grade
     instead, which rejects a small one too often. `limit` is the highest rate that passes.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+    rho : float
+        The asset correlation.
+    confidence : float
+        Such as 0.95.
+    large : bool
+
+    Returns
+    -------
+    TestResult
+        With one statistic and p-value per grade.
     """
     inputs.require_inside(rho=rho, confidence=confidence)
     pd, n, defaults = grade_table(pd, n, defaults)
@@ -113,12 +179,22 @@ def hosmer_lemeshow(
 
     Parameters
     ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
     groups : int, optional
         Pool by rising PD into about this many equal groups: 10 for deciles of rows.
     modified : bool
         Make the groups (10 unless given) equal in expected defaults instead of in size.
     development : bool
         True if the PDs were fitted on these loans, which costs two degrees of freedom.
+
+    Returns
+    -------
+    TestResult
 
     Examples
     --------
@@ -145,13 +221,41 @@ def hosmer_lemeshow(
 
 
 def brier(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> float:
-    """The mean squared gap between outcome and PD."""
+    """The mean squared gap between outcome and PD.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+
+    Returns
+    -------
+    float
+    """
     pd, n, defaults = grade_table(pd, n, defaults)
     return float((defaults @ (1 - pd) ** 2 + (n - defaults) @ pd**2) / n.sum())
 
 
 def spiegelhalter(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResult[float]:
-    """The two-sided z-test of the Brier score against what the PDs themselves promise."""
+    """The two-sided z-test of the Brier score against what the PDs themselves promise.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+
+    Returns
+    -------
+    TestResult
+    """
     pd, n, defaults = grade_table(pd, n, defaults)
     gap = (defaults - n * pd) @ (1 - 2 * pd)
     z = float(_standardised(gap, n @ ((1 - 2 * pd) ** 2 * pd * (1 - pd))))
@@ -159,7 +263,21 @@ def spiegelhalter(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResul
 
 
 def geometric_mean_probability(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> float:
-    """exp(mean log-likelihood). Compare it with that of one constant PD."""
+    """exp(mean log-likelihood). Compare it with that of one constant PD.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+
+    Returns
+    -------
+    float
+    """
     pd, n, defaults = grade_table(pd, n, defaults)
     return float(np.exp((xlogy(defaults, pd) + xlogy(n - defaults, 1 - pd)).sum() / n.sum()))
 
@@ -169,6 +287,19 @@ def normal_test(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResult[
 
     It allows for correlation within a period. The p-value is from Student's t, because with a
     handful of periods the normal distribution rejects a true model too often.
+
+    Parameters
+    ----------
+    pd : float or array
+        Probabilities of default, as shares.
+    n : array
+        The number of loans in each period.
+    defaults : array
+        How many of them defaulted.
+
+    Returns
+    -------
+    TestResult
     """
     pd, n, defaults = grade_table(pd, n, defaults)
     gaps = defaults[n > 0] / n[n > 0] - pd[n > 0]
@@ -182,6 +313,18 @@ def granularity(n: ArrayLike, defaults: ArrayLike) -> pandas.DataFrame:
     """For each grade and the next: the total MSE of their rates apart and pooled.
 
     `merge` is true where one grade would estimate both rates better than two do.
+
+    Parameters
+    ----------
+    n : float or array
+        The number of loans, per grade or per row.
+    defaults : array
+        How many of them defaulted.
+
+    Returns
+    -------
+    DataFrame
+        `mse_apart`, `mse_pooled` and `merge`.
     """
     _, n, defaults = grade_table(0, n, defaults)
     inputs.require_positive(n=n)

@@ -34,7 +34,23 @@ def gini(
     good: ArrayLike | None = None,
     higher_is_safer: bool = True,
 ) -> float:
-    """The Gini coefficient, or accuracy ratio: 2 AUC - 1. The arguments are `Discrimination`'s.
+    """The Gini coefficient, or accuracy ratio: 2 AUC - 1.
+
+    Parameters
+    ----------
+    bad : array
+        1 or 0 per row; or, with `good`, the number of bads at each score.
+    score : array
+    sample_weight : array, optional
+        Each row's weight.
+    good : array, optional
+        The number of goods at each score, for a table of counts.
+    higher_is_safer : bool
+        False for a PD, or for grades that are numbered from the best.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -179,14 +195,30 @@ class Discrimination:
         return float(errors.min() / ranking.counts.sum())
 
     def summary(self) -> pd.Series:
-        """All the single figures."""
+        """All the single figures.
+
+        Returns
+        -------
+        Series
+        """
         return pd.Series({name: getattr(self, name) for name in MEASURES})
 
     def __repr__(self) -> str:
         return self.summary().round(4).to_string()
 
     def interval(self, measure: str = "gini", *, confidence: float = 0.95) -> tuple[float, float]:
-        """DeLong's interval for "gini" or "auc"."""
+        """DeLong's interval for "gini" or "auc".
+
+        Parameters
+        ----------
+        measure : {"gini", "auc"}
+        confidence : float
+            Such as 0.95.
+
+        Returns
+        -------
+        low, high : float
+        """
         if measure not in ("gini", "auc"):
             raise InputError("DeLong's interval is for 'gini' or 'auc'. Use `bootstrap`.")
         require_inside(confidence=confidence)
@@ -199,7 +231,22 @@ class Discrimination:
     def bootstrap(
         self, measure: str = "gini", *, confidence: float = 0.95, draws: int = 1000, seed: int = 0
     ) -> tuple[float, float]:
-        """A percentile interval for any figure of `summary`, resampling goods and bads apart."""
+        """A percentile interval for any figure of `summary`, resampling goods and bads apart.
+
+        Parameters
+        ----------
+        measure : str
+        confidence : float
+            Such as 0.95.
+        draws : int
+            The number of resamples.
+        seed : int
+            The same seed gives the same draw.
+
+        Returns
+        -------
+        low, high : float
+        """
         if measure not in MEASURES:
             raise InputError(f"There is no measure {measure!r}. {did_you_mean(measure, MEASURES)}")
         require_inside(confidence=confidence)
@@ -219,7 +266,17 @@ class Discrimination:
         return float(low), float(high)
 
     def ks_test(self, *, confidence: float = 0.95) -> TestResult[float]:
-        """The one-sided test that bads score riskier than goods; `limit` is its critical value."""
+        """The one-sided test that bads score riskier than goods; `limit` is its critical value.
+
+        Parameters
+        ----------
+        confidence : float
+            Such as 0.95.
+
+        Returns
+        -------
+        TestResult
+        """
         require_inside(confidence=confidence)
         gap = max(float((self._ranking.hit_rate - self._ranking.false_alarm_rate).max()), 0.0)
         spread = sum(1 / size for size in self._sizes)
@@ -227,13 +284,27 @@ class Discrimination:
         return TestResult(gap, math.exp(-2 * gap**2 / spread), limit)
 
     def chi2_test(self) -> TestResult[float]:
-        """Pearson's test that the grades (or deciles) all have one bad rate."""
+        """Pearson's test that the grades (or deciles) all have one bad rate.
+
+        Returns
+        -------
+        TestResult
+        """
         _, goods, bads = self._grades()
         statistic, pvalue = homogeneity(goods / self._units[0], bads / self._units[1])
         return TestResult(statistic, pvalue, df=len(goods) - 1)
 
     def false_alarm_rate(self, hit_rate: float) -> float:
-        """The share of goods that must be refused to refuse at least this share of bads."""
+        """The share of goods that must be refused to refuse at least this share of bads.
+
+        Parameters
+        ----------
+        hit_rate : float
+
+        Returns
+        -------
+        float
+        """
         require_shares(hit_rate=np.array(hit_rate))
         curve = self.curve()
         return float(curve["false_alarm_rate"][curve["hit_rate"] >= hit_rate - 1e-12].iloc[0])
@@ -242,6 +313,10 @@ class Discrimination:
         """The shares refused at or below each score, from the riskiest, after a row of zeros.
 
         `hit_rate` against `false_alarm_rate` is the ROC curve, and against `share` the CAP.
+
+        Returns
+        -------
+        DataFrame
         """
         ranking = self._ranking
         shares = {
@@ -254,7 +329,17 @@ class Discrimination:
         return curve.assign(lift=curve["hit_rate"] / curve["share"])
 
     def gains(self, bands: int = 10) -> pd.DataFrame:
-        """The gains table, from the riskiest band. The last four columns are cumulative."""
+        """The gains table, from the riskiest band. The last four columns are cumulative.
+
+        Parameters
+        ----------
+        bands : int
+            The number of about equal bands.
+
+        Returns
+        -------
+        DataFrame
+        """
         ranking = self._ranking
         starts = ranking.band_starts(bands)
         ends = np.append(starts[1:], len(ranking.score))
@@ -265,7 +350,16 @@ class Discrimination:
         return table.join(self.curve().iloc[ends, 1:].reset_index(drop=True))
 
     def confusion_matrix(self, cutoff: float) -> pd.DataFrame:
-        """Goods and bads by decision. A score at the cut-off, or safer, is accepted."""
+        """Goods and bads by decision. A score at the cut-off, or safer, is accepted.
+
+        Parameters
+        ----------
+        cutoff : float
+
+        Returns
+        -------
+        DataFrame
+        """
         ranking = self._ranking
         accepted = ranking.score >= self._sign * cutoff
         cells = [
@@ -294,6 +388,27 @@ def delong_test(
     """DeLong's two-sided test that two scores of the same loans have the same AUC.
 
     The statistic is a z, positive if `score` is the better.
+
+    Parameters
+    ----------
+    bad : array
+        1 or 0 per row; or, with `good`, the number of bads at each score.
+    score : array
+    other_score : array
+        Of the same loans.
+    sample_weight : array, optional
+        Each row's weight.
+    good : array, optional
+        The number of goods at each score, for a table of counts.
+    higher_is_safer : bool
+        False for a PD, or for grades that are numbered from the best.
+    weighting : {"frequency", "sampling"}
+        A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
+        size.
+
+    Returns
+    -------
+    TestResult
     """
     columns = goods_and_bads(bad, good, sample_weight, score=score, other_score=other_score)
     goods, bads, *scores = (column[columns[0] + columns[1] > 0] for column in columns)

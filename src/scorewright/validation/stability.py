@@ -17,6 +17,17 @@ def psi(expected: ArrayLike, actual: ArrayLike) -> float:
     Two Series, such as value counts, are matched by their index. A bin that is empty on one side
     is taken to hold 0.01% there.
 
+    Parameters
+    ----------
+    expected : array or Series
+        Counts or shares per bin, in development.
+    actual : array or Series
+        The same, now.
+
+    Returns
+    -------
+    float
+
     Examples
     --------
     >>> round(psi([50, 30, 20], [0.4, 0.3, 0.3]), 4)
@@ -28,7 +39,21 @@ def psi(expected: ArrayLike, actual: ArrayLike) -> float:
 
 
 def score_shift(expected: ArrayLike, actual: ArrayLike, points: ArrayLike) -> float:
-    """How far one variable moves the mean score, given its counts or shares and points per bin."""
+    """How far one variable moves the mean score, given its counts or shares and points per bin.
+
+    Parameters
+    ----------
+    expected : array or Series
+        Counts or shares per bin, in development.
+    actual : array or Series
+        The same, now.
+    points : array
+        Each bin's points.
+
+    Returns
+    -------
+    float
+    """
     before, after = _shares(expected, actual)
     return float((after - before) @ vectors(expected=expected, points=points)[1])
 

@@ -1,7 +1,7 @@
 """scikit-learn's own checks, on the product as it is."""
 
 import pytest
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_classifiers_train, parametrize_with_checks
 
 from scorewright import ScorecardPipeline
 from scorewright.binning import Binner
@@ -18,7 +18,6 @@ ESTIMATORS = [
     AucPruning(),
     L1Selection(),
     ScorecardPipeline(),
-    ScorecardPipeline(screening=Screening(max_gini=1)),
 ]
 # What these are about is tested with 0 and 1 in test_input_forms.py.
 LABELLED_1_AND_2 = [
@@ -37,8 +36,7 @@ def expected_failures(estimator):
         return {}
     failures = dict.fromkeys(LABELLED_1_AND_2, "y is 1 and 2, and which is bad is never guessed")
     failures["check_classifiers_classes"] = "y is words, and which is bad is never guessed"
-    if isinstance(estimator, ScorecardPipeline) and estimator.screening is None:
-        failures["check_classifiers_train"] = "its near-perfect predictor is dropped as leakage"
+    failures["check_classifiers_train"] = "its near-perfect predictor is dropped as leakage"
     return failures
 
 
@@ -46,3 +44,8 @@ def expected_failures(estimator):
 @parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures, xfail_strict=True)
 def test_check(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::scorewright.ScorewrightWarning")
+def test_the_check_of_training_passes_once_that_predictor_is_allowed():
+    check_classifiers_train("ScorecardPipeline", ScorecardPipeline(screening=Screening(max_gini=1)))

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
+from tests._estimator.test_estimator_checks import ESTIMATORS
 from tests.helpers import outcomes
-from tests.test_estimator_checks import ESTIMATORS
 
 X = np.random.default_rng(0).integers(0, 5, (400, 2)).astype(float)
-Y, WEIGHT = outcomes(1.6 - 0.4 * X.sum(axis=1)), 1.0 + np.arange(400) % 3
+Y, WEIGHT = outcomes(1.6 - 0.4 * X.sum(axis=1), seed=1), 1.0 + np.arange(400) % 3
 
 
 class OnlyConvertible:
@@ -20,7 +20,7 @@ class OnlyConvertible:
         return self.values
 
 
-@pytest.fixture(params=ESTIMATORS[2:-1], ids=repr)
+@pytest.fixture(params=ESTIMATORS[2:], ids=repr)
 def fitted(request):
     return lambda X, *rest: clone(request.param).fit(X, *rest).transform(X)
 

@@ -278,7 +278,11 @@ def test_the_search_for_bins_does_not_pass_noise_off_as_signal(rows):
 
 @pytest.mark.parametrize("weights", [None, "sampling"])
 def test_refitted_bins_fit_better_and_keep_every_shape(X, y, weights, tmp_path):
-    steps = {"binning": Binner(unseen="worst"), "screening": Screening(), "model": Stepwise()}
+    steps = {  # stated, so that both modes choose the same bins and variables
+        "binning": Binner(unseen="worst", max_bins=8, max_pvalue=0.5),
+        "screening": Screening(min_iv=0.02, max_pvalue=0.05),
+        "model": Stepwise(p_enter=0.05),
+    }
     options = steps | {"scaling": Scaling(rounded=False), "weighting": weights or "frequency"}
     weight = np.where(y, 1.0, 5.0) if weights else np.ones(len(y))
     plain, refitted = (fit_card(X, y, weight, refit=mode, **options) for mode in ("woe", "bins"))
