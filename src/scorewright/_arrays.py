@@ -10,7 +10,7 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
-def sums_by(codes: Ints, weights: NDArray[Any] | None, size: int = 0) -> Floats:
+def sums_by(codes: Ints | Mask, weights: NDArray[Any] | None, size: int = 0) -> Floats:
     """The total weight of each code from 0 to at least `size - 1`."""
     return np.bincount(codes, weights, size).astype(np.float64, copy=False)
 

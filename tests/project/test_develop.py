@@ -75,7 +75,9 @@ def test_python_and_toml_give_one_card(sections, refit, loans, tmp_path):
     pipeline = ScorecardPipeline(
         refit=refit, model=MODELS[model.get("method", "stepwise")](**options), **steps
     )
-    assert clone(pipeline).fit(loans.drop(columns="bad"), loans["bad"]).card_ == development.card
+    python = clone(pipeline).fit(loans.drop(columns="bad"), loans["bad"]).card_._data
+    named = python.design.model_copy(update={"target": development.card.design.target})
+    assert python.recording(design=named) == development.card._data  # only a config names a column
     development.write(tmp_path / "run", report=False)
     assert develop(tmp_path / "run" / "config.toml", data=loans).card == development.card
 

@@ -131,7 +131,9 @@ def test_validate_from_a_file_in_batches_equals_the_library(run, card, fresh, mo
     flags = ["--target", "bad", "--bad", "lost", "--weight", "w", "--period", "region"]
     assert "7 rows with a blank bad" in run("validate", "card.json", "loans.csv", *flags).stderr
     expected = validate(card, fresh, fresh["bad"], sample_weight=fresh["w"], period=fresh["region"])
-    assert summary("validation") == expected.summary()
+    written = summary("validation")
+    assert [(x["rows"], x["bads"]) for x in written.pop("waterfall")] == [(0, 0), (7, None)]
+    assert written == expected.summary()
     auc = roc_auc_score(fresh["bad"], -card.score(fresh)["score"], sample_weight=fresh["w"])
     assert summary("validation")["gini"] == pytest.approx(2 * auc - 1)
     assert (

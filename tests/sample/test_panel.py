@@ -137,7 +137,7 @@ def test_conflicts_follow_the_rule_and_are_listed():
 def test_no_account_is_in_both_train_and_test():
     with quiet():
         sample = Panel(random_panel(0), **RULES).snapshots(window=4, every=1)
-    parts = sample.split(out_of_time=16)
+    parts = sample.split(out_of_time=16, purge=False)
     assert list(sample.X) == ["x"]
     assert not set(parts["train"].account) & set(parts["test"].account)
     assert (

@@ -4,11 +4,13 @@ import os
 import sys
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
 from scorewright import InputError, ScorecardPipeline, review
 from scorewright.export import to_sql
+from scorewright.scaling import Scaling
 from tests import engines
 from tests.export.cases import RATE, SEEDS, assert_same, case
 from tests.helpers import ROOT, blocks, fit_card, quiet
@@ -88,6 +90,22 @@ def test_reviews_from_counts_equal_those_from_rows(session, spark, card, loans):
     )
     with pytest.raises(InputError, match="must be 1 for bad"):
         spark.validate(card, frame, target="enquiries")
+
+
+def test_accounts_and_the_cards_design_count_on_spark_too(session, spark, loans):
+    X, y = loans.drop(columns="bad"), loans["bad"]
+    kept = (y == 1) | (X.index % 3 == 0)
+    card = fit_card(X[kept], y[kept], scaling=Scaling(population_bad_rate=y.mean()))
+    copies = pd.concat([loans] * 6, ignore_index=True)
+    options = {"account": "application_id", "segment": "region"}
+    found = spark.validate(card, distributed(session, copies), target="bad", **options)
+    expected = review.validate(card, loans, y, segment=loans["region"])
+    assert found.summary()["psi"] == pytest.approx(expected.summary()["psi"])
+    assert found.summary()["psi"] < 0.01
+    widths = [np.ptp(x.discrimination.interval()) for x in (found, expected)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.1)
+    assert found.segments()["rows"].tolist() == (6 * expected.segments()["rows"]).tolist()
+    assert found.light == expected.light == "green"
 
 
 def test_a_development_sample_restores_the_portfolio(session, spark, loans):

@@ -13,17 +13,12 @@ Units: TypeAlias = tuple[float, float]  # of goods, and of bads
 Rate = TypeVar("Rate", float, Floats)
 
 
-def kish_unit(total: float, squares: float, weighting: str) -> float:
-    """From the sum of the weights and the sum of their squares."""
-    return float(squares / total) if weighting == "sampling" and total else 1.0
-
-
-def units_of(goods: Floats, bads: Floats, weighting: str) -> Units:
-    """From each good's weight and each bad's."""
-    good, bad = (kish_unit(x.sum(), float(x @ x), weighting) for x in (goods, bads))
+def units_of(totals: Floats, squares: Floats) -> Units:
+    """Kish's formula, from the goods' and the bads' sums of weights and of squared weights."""
+    good, bad = (float(s / t) if t else 1.0 for t, s in zip(totals, squares, strict=True))
     return good, bad
 
 
-def unit_at(bad_rate: Rate, units: Units) -> Rate:
+def unit_at(bad_rate: Rate, units: Units | Floats) -> Rate:
     """The unit under which a weighted bad rate has the binomial variance."""
     return (1 - bad_rate) * units[1] + bad_rate * units[0]

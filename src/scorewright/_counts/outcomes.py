@@ -6,10 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from scorewright._arrays import Floats, Ints, Mask, sums_by
 from scorewright._counts.kish import Units, Weighting, units_of
 from scorewright.errors import InputError, plural
+
+# Up to so many loans, a random draw gives rows with frequency weights exactly what it gives copies.
+MOST_EXPANDED = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -21,20 +25,53 @@ class Outcomes:
     groups: Ints | None = None
     weighting: Weighting = "frequency"
     stated_units: Units | None = None
+    copies: Floats | None = None  # how many real loans each row is, where its weight does not say
 
     def __len__(self) -> int:
         return len(self.bad)
 
     def take(self, rows: Mask | Ints) -> "Outcomes":
-        weight, groups = (None if x is None else x[rows] for x in (self.weight, self.groups))
-        return replace(self, bad=self.bad[rows], weight=weight, groups=groups)  # type: ignore[arg-type]
+        columns = {name: getattr(self, name) for name in ("bad", "weight", "groups", "copies")}
+        return replace(self, **{name: x[rows] for name, x in columns.items() if x is not None})
 
     @staticmethod
     def joined(parts: Sequence["Outcomes"]) -> "Outcomes":
         """Parts of one sample, end to end."""
         columns = {name: [getattr(x, name) for x in parts] for name in ("bad", "weight", "groups")}
         known: Any = {name: np.concatenate(x) for name, x in columns.items() if x[0] is not None}
+        if any(part.copies is not None for part in parts):
+            known["copies"] = np.concatenate([part.loans for part in parts])
         return replace(parts[0], **known)
+
+    def scaled(self, factor: float | Floats) -> "Outcomes":
+        """With other weights, for the same real loans."""
+        return replace(self, weight=self.weights * factor, copies=self.loans)
+
+    def resampled(self, factor: float | Floats = 1.0) -> "Outcomes":
+        """With sampling weights in proportion to `factor`, which add up to the real loans."""
+        weight, loans = self.weights * factor, self.loans
+        weight = weight * (loans.sum() / weight.sum())
+        return replace(self, weight=weight, weighting="sampling", copies=loans)
+
+    @property
+    def loans(self) -> Floats:
+        """How many real loans each row is."""
+        if self.copies is not None:
+            return self.copies
+        return self.weights if self.weighting == "frequency" else np.ones(len(self))
+
+    @cached_property
+    def repeats(self) -> Ints | None:
+        """The same in whole numbers; None if each row is one loan, or if they are not whole."""
+        if self.weight is None or (loans := self.loans).max(initial=0) <= 1:
+            return None
+        whole = (loans == loans.round()).all() and loans.sum() < 2**62
+        return loans.astype(np.int64) if whole else None
+
+    @property
+    def squares(self) -> Floats:
+        """Per row, the sum of its real loans' squared weights."""
+        return self.weights**2 / self.loans
 
     @property
     def weights(self) -> Floats:
@@ -53,13 +90,35 @@ class Outcomes:
         """Whether each unit of weight is one independent loan, as plain standard errors assume."""
         return self.groups is None and (self.weighting == "frequency" or self.weight is None)
 
+    @property
+    def repeats_accounts(self) -> bool:
+        return self.groups is not None and len(np.unique(self.groups)) < len(self)
+
+    @cached_property
+    def is_simple(self) -> bool:
+        """Whether the units say it all: no accounts, and weights that only the outcome sets."""
+        if self.groups is not None or self.independent:
+            return self.groups is None
+        each = self.weights / self.loans
+        sides = (each[self.bad == side] for side in (0, 1))
+        return all(np.ptp(x) <= 1e-9 * x.max() for x in sides if len(x))
+
     @cached_property
     def units(self) -> Units:
         if self.stated_units is not None:
             return self.stated_units
         if self.weighting == "frequency" or self.weight is None:
             return 1.0, 1.0
-        return units_of(self.weight[~self.bad], self.weight[self.bad], self.weighting)
+        return units_of(sums_by(self.bad, self.weight, 2), sums_by(self.bad, self.squares, 2))
+
+    @cached_property
+    def sizes(self) -> tuple[float, float]:
+        """The effective numbers of goods and of bads. An account's rows of one kind count once."""
+        totals, units = np.array([self.total - self.total_bads, self.total_bads]), self.units
+        if self.groups is not None:
+            sides = (sums_by(self.groups, self.weights * (self.bad == side)) for side in (0, 1))
+            units = units_of(totals, np.array([x @ x for x in sides]))
+        return float(totals[0] / units[0]), float(totals[1] / units[1])
 
     def count(self, codes: Ints, size: int) -> tuple[Floats, Floats]:
         """The goods and the bads that have each code from 0 to `size - 1`."""
@@ -76,3 +135,16 @@ class Outcomes:
                 f"{where} has only one class: all {plural(len(self), 'row')} are {kind}. "
                 "A scorecard needs both goods and bads."
             )
+
+
+def group_codes(groups: pd.Series) -> Ints:
+    codes = pd.factorize(groups)[0]
+    if (codes < 0).any():
+        raise InputError("`groups` has missing values. Every row needs its account.")
+    return codes
+
+
+def checked_weighting(weighting: Weighting) -> Weighting:
+    if weighting not in ("frequency", "sampling"):
+        raise InputError("`weighting` must be 'frequency' or 'sampling'.")
+    return weighting

@@ -38,6 +38,15 @@ class Ranking:
         return self.goods + self.bads
 
     @property
+    def totals(self) -> Floats:
+        """Of goods, and of bads."""
+        return np.array([self.goods.sum(), self.bads.sum()])
+
+    @property
+    def bad_rate(self) -> float:
+        return float(self.bads.sum() / self.counts.sum())
+
+    @property
     def has_both(self) -> bool:
         return bool(self.goods.any() and self.bads.any())
 

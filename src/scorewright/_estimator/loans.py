@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_array, column_or_1d
 
 from scorewright._arrays import Floats, Mask
-from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.kish import Weighting
+from scorewright._counts.outcomes import Outcomes, checked_weighting, group_codes
 from scorewright.errors import InputError, listing, plural
 from scorewright.tables.names import refuse_repeats
 
@@ -28,6 +29,7 @@ class Loans:
         y: ArrayLike | None,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        weighting: Weighting = "frequency",
     ) -> "Loans":
         """Check what a user passed to `fit`. Without `y`, every row counts as good."""
         bad = np.zeros(len(frame), bool) if y is None else _bad_flags(aligned(y, frame, "y"))
@@ -35,17 +37,26 @@ class Loans:
         if sample_weight is not None:
             weight = checked_weights(aligned(sample_weight, frame, "sample_weight"))
         if groups is not None:
-            codes = pd.factorize(aligned(groups, frame, "groups"))[0]
-            if (codes < 0).any():
-                raise InputError("`groups` has missing values. Every row needs its account.")
-        loans = cls(frame, Outcomes(bad, weight, codes))
+            codes = group_codes(aligned(groups, frame, "groups"))
+        loans = cls(frame, Outcomes(bad, weight, codes, checked_weighting(weighting)))
         return loans if weight is None else loans.take(weight > 0)
 
     def take(self, rows: Mask) -> "Loans":
         return self if rows.all() else Loans(self.frame.loc[rows], self.outcomes.take(rows))
 
+    def portion(self, share: Floats) -> "Loans":
+        """With so much of each row. Only a row that is several loans can be taken in part."""
+        loans, share = self.take(share > 0), share[share > 0]
+        if (share == 1).all():
+            return loans
+        weight = (loans.outcomes.weights * share).round()
+        return Loans(loans.frame, replace(loans.outcomes, weight=weight))
+
+    def under(self, weighting: Weighting) -> "Loans":
+        return Loans(self.frame, replace(self.outcomes, weighting=weighting))
+
     def reweighted(self, factor: float) -> "Loans":
-        return Loans(self.frame, replace(self.outcomes, weight=self.outcomes.weights * factor))
+        return Loans(self.frame, self.outcomes.scaled(factor))
 
     @property
     def columns(self) -> dict[str, pd.Series]:

@@ -50,7 +50,7 @@ class Fit:
         pseudo = pseudo_observations(matrix, len(self.names))[0]
         mending = 0.5 * pseudo @ pseudo.T
         if outcomes.groups is None:
-            return matrix.gram(residual**2) + mending
+            return matrix.gram(residual**2 / outcomes.loans) + mending
         terms = (residual * column.values[column.codes] for column in matrix.columns)
         sums = np.array([np.bincount(outcomes.groups, x) for x in (residual, *terms)])
         n_groups = int(np.count_nonzero(np.bincount(outcomes.groups)))

@@ -27,6 +27,7 @@ class Column:
     goods: Floats
     bads: Floats
     searched: float = 0  # degrees of freedom that finding the bins used, beyond their number
+    effect: float = 1  # the design effect on tests between its bins
 
     @classmethod
     def counted(cls, name: str, codes: Ints, values: Floats, outcomes: Outcomes) -> "Column":
@@ -34,7 +35,8 @@ class Column:
 
     def among(self, rows: Mask, outcomes: Outcomes) -> "Column":
         """For some of the rows, whose outcomes are given."""
-        return Column.counted(self.name, self.codes[rows], self.values, outcomes)
+        counted = Column.counted(self.name, self.codes[rows], self.values, outcomes)
+        return replace(counted, searched=self.searched, effect=self.effect)
 
     @cached_property
     def counts(self) -> Floats:

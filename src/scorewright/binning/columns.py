@@ -1,52 +1,76 @@
 """From raw columns to bins: count, set aside what is no predictor, treat, search and fill."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
 from scorewright._counts.columns import CategoryCounts, ValueCounts, count_values
+from scorewright._counts.effects import effect_on_bins
+from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.columns import checked_for, for_variable, spec_of
 from scorewright._estimator.loans import Loans
 from scorewright._threads import each
+from scorewright.binning.cuts import quantile_cuts
 from scorewright.binning.filling import BinnedColumn, fill_bins
 from scorewright.binning.options import BinningOptions
 from scorewright.binning.search import RuleSearch
 from scorewright.binning.suspects import warn_of_codes, warn_of_stray_words, why_unusable
 from scorewright.card.record import Record
+from scorewright.card.rules import NumericRule
 
 # Gives the counts that binning is to see, or None to drop the variable.
 Treat = Callable[[ValueCounts, Record], ValueCounts | None]
 
 
 def bin_columns(
-    step: BinningOptions, loans: Loans, record: Record, treat: Treat = lambda counts, _: counts
+    step: BinningOptions,
+    loans: Loans,
+    record: Record,
+    treat: Treat = lambda counts, _: counts,
+    effects: Mapping[str, float] | None = None,
 ) -> list[BinnedColumn]:
+    """`effects` are the variables' design effects, where these rows are not the evidence."""
     step = checked_for(step, list(loans.frame.columns))
 
     def one(column: pd.Series) -> tuple[BinnedColumn | None, Record]:
-        return _bin_column(step, column, loans, notes := Record(), treat), notes
+        name, notes = str(column.name), Record()
+        counts = _usable_counts(step, column, loans.outcomes, notes)
+        if counts is None or (counts := treat(counts, notes)) is None:
+            return None, notes
+        effect = _effect(counts, loans.outcomes) if effects is None else effects.get(name, 1.0)
+        options, spec = for_variable(step, name), spec_of(step, name)
+        search = RuleSearch(counts, options, spec, notes, loans.outcomes.units, effect)
+        return fill_bins(search, loans.outcomes), notes
 
     results = each(one, loans.columns.values(), rows=len(loans.frame))
     record += [decision for _, notes in results for decision in notes]
     return [binned for binned, _ in results if binned is not None]
 
 
-def _bin_column(
-    step: BinningOptions, column: pd.Series, loans: Loans, record: Record, treat: Treat
-) -> BinnedColumn | None:
+def _usable_counts(
+    step: BinningOptions, column: pd.Series, outcomes: Outcomes, record: Record
+) -> ValueCounts | None:
     name = str(column.name)
     spec, options = spec_of(step, name), for_variable(step, name)
-    counts = count_values(column, loans.outcomes, spec, for_bins=options.method == "optimal")
+    counts = count_values(column, outcomes, spec, for_bins=options.method == "optimal")
     described = any(x is not None for x in (spec.type, spec.cuts, spec.groups))
     if counts is None:
         record.add("types", name, "dropped", "a date; derive a number from it to use it")
-    elif reason := why_unusable(counts, type_stated=described):
+        return None
+    if reason := why_unusable(counts, outcomes.repeats, type_stated=described):
         record.add("types", name, "dropped", reason)
-    else:
-        warn_of_codes(counts, record)
-        if isinstance(counts, CategoryCounts) and not (described or spec.order):
-            warn_of_stray_words(counts, record)
-        if (counts := treat(counts, record)) is not None:
-            search = RuleSearch(counts, options, spec, record, loans.outcomes.units)
-            return fill_bins(search, loans.outcomes)
-    return None
+        return None
+    warn_of_codes(counts, record)
+    if isinstance(counts, CategoryCounts) and not (described or spec.order):
+        warn_of_stray_words(counts, record)
+    return counts
+
+
+def _effect(counts: ValueCounts, outcomes: Outcomes) -> float:
+    """Measured before the search, on the levels or the deciles, so that luck cannot move it."""
+    if outcomes.is_simple:
+        return 1.0
+    if isinstance(counts, CategoryCounts):
+        return effect_on_bins(counts.rows.codes + 1, outcomes)
+    cuts = tuple(quantile_cuts(counts, 10)) if len(counts.finite().values) else ()
+    return effect_on_bins(NumericRule(cuts=cuts).codes(counts.rows), outcomes)

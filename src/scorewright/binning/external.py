@@ -43,6 +43,7 @@ def _whole_scale(goods: Floats, bads: Floats, limits: Limits) -> float:
         return 1.0
     if limits.max_pvalue < 1:
         raise InputError(
-            "optbinning cannot test fractional counts. Use solver='exact', or set max_pvalue=1."
+            "optbinning cannot test fractional counts, or allow for accounts. Use "
+            "solver='exact', or set max_pvalue=1."
         )
     return float(1e8 / counts.sum())

@@ -44,7 +44,9 @@ def fill_bins(search: RuleSearch, outcomes: Outcomes) -> BinnedColumn:
     _flag(search, rule, goods, bads)
     variable = Binned(name=counts.name, rule=rule, unseen=search.options.unseen, bins=bins)
     searched = max((search.freedom or 0) - (rule.n_ordinary - 1), 0)
-    return BinnedColumn(variable, Column(counts.name, codes, woe, goods, bads, searched))
+    return BinnedColumn(
+        variable, Column(counts.name, codes, woe, goods, bads, searched, search.effect)
+    )
 
 
 def _bin_to_join(counts: ValueCounts, rule: AnyRule, goods: Floats, bads: Floats) -> int | None:

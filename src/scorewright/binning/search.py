@@ -33,12 +33,14 @@ class RuleSearch:
         spec: VariableSpec,
         record: Record,
         units: tuple[float, float],
+        effect: float,
     ) -> None:
         self.counts, self.options, self.spec, self.record = counts, options, spec, record
         self.name, self.total = counts.name, sum(counts.totals)
         self.supervised = options.method in ("optimal", "chimerge")
         self.n_fine = options.fine_bins if self.supervised else options.max_bins
-        self.limits = self._limits(units)
+        self.effect = effect
+        self.limits = self._limits((units[0] * effect, units[1] * effect))
         # What the ordinary bins' chi-square would average by chance, if they were searched for.
         self.freedom: float | None = None
         _refuse_conflicts(self.name, options, self.limits)
@@ -59,7 +61,8 @@ class RuleSearch:
 
     def _limits(self, units: tuple[float, float]) -> Limits:
         options = self.options
-        least = min(30, 0.05 * self.total) if options.min_count == "auto" else options.min_count
+        usual_count = min(30 * self.effect, 0.05 * self.total)
+        least = usual_count if options.min_count == "auto" else options.min_count
         usual_pvalue = {"optimal": 0.5, "chimerge": 0.05}.get(options.method, 1.0)
         if (options.method, options.solver) == ("optimal", "optbinning"):
             usual_pvalue = 1.0  # it cannot test fractional counts
@@ -93,7 +96,7 @@ class RuleSearch:
             levels = ordinal_levels(counts).at_most(self.n_fine)
             return levels.merge(self._merge(levels.goods, levels.bads)).groups
         share = self.options.rare_share
-        floor = min(_LEAST_LEVEL_COUNT, self.limits.min_count)
+        floor = min(_LEAST_LEVEL_COUNT * self.effect, self.limits.min_count)
         least = max(share * self.total, floor) if share else 0
         levels, rare = nominal_levels(counts, least)
         if len(rare) > 1:

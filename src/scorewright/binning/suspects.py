@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from scorewright._arrays import Ints, Mask
 from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts
 from scorewright.card.record import Record
 from scorewright.errors import listing
@@ -14,28 +15,32 @@ _LOW_CODE = re.compile(r"-(9+[0-9]|[1-9])")
 _HIGH_CODE = re.compile(r"9+[6-9](\.9+)?")
 
 
-def why_unusable(counts: ValueCounts, *, type_stated: bool) -> str | None:
+def why_unusable(counts: ValueCounts, repeats: Ints | None, *, type_stated: bool) -> str | None:
+    """`repeats` is how many loans each row is, if not one."""
     if counts.n_states == 1:
         return "empty" if counts.missing.any() else "constant"
-    if not type_stated and _is_identifier(counts):
+    if not type_stated and _is_identifier(counts, repeats):
         return "looks like an identifier (state its `type` to use it)"
     return None
 
 
-def _is_identifier(counts: ValueCounts) -> bool:
+def _is_identifier(counts: ValueCounts, repeats: Ints | None) -> bool:
+    def loans(rows: Mask) -> int:
+        return int(np.count_nonzero(rows) if repeats is None else repeats[rows].sum())
+
     distinct = len(counts.goods)
     if distinct < 20:
         return False
     named = bool(_ID_NAME.search(counts.name))
     if isinstance(counts, CategoryCounts):
-        rows = int(np.count_nonzero(counts.rows.codes >= 0))
+        rows = loans(counts.rows.codes >= 0)
         return distinct > 0.9 * rows or (named and distinct > 0.1 * rows)
     first = counts.rows[:2000][~np.isnan(counts.rows[:2000])]
     if (first != np.floor(first)).any() or not (named or len(np.unique(first)) == len(first)):
         return False
     # From the rows, since a large sample's values are counted rounded.
-    known = counts.rows[~np.isnan(counts.rows)]
-    values, rows = np.unique(known), len(known)
+    known = ~np.isnan(counts.rows)
+    values, rows = np.unique(counts.rows[known]), loans(known)
     distinct = len(values)
     if (values != np.floor(values)).any():
         return False

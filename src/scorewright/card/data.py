@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright._checks import checked
+from scorewright.card.design import Derived, SampleDesign
 from scorewright.card.frozen import Frozen
 from scorewright.card.policy import Calibration, Cutoffs, Grade, check_grades
 from scorewright.card.record import Decision, DevelopmentRecord
@@ -94,20 +95,6 @@ class Characteristic(Binned):
         """The log-odds of bad that each bin adds."""
         return self.coefficient * self.column("woe") + self.column("adjustment")
 
-    def baseline(self, against: Baseline) -> float:
-        """The points below which this variable is a reason for a low score."""
-        points, counts = self.column("points"), self.counts
-        if against == "best":
-            return float(points[counts > 0].max())
-        if against == "average":
-            return round(float(np.average(points, weights=counts)), 9)
-        return self.neutral_points
-
-
-class Derived(Frozen):
-    name: str
-    expression: str
-
 
 class CardData(Frozen):
     scale: Scale
@@ -132,16 +119,13 @@ class CardData(Frozen):
         return [characteristic.name for characteristic in self.characteristics]
 
     @property
+    def design(self) -> SampleDesign:
+        return self.development.design
+
+    @property
     def whole_points(self) -> bool:
         points = [entry.points for c in self.characteristics for entry in c.bins]
         return all(isinstance(value, int) for value in [self.base_points, *points])
-
-    @property
-    def pd_moved(self) -> bool:
-        """Whether the PDs were set to another bad rate than the development sample's."""
-        return (
-            bool(self.calibration.shift) or self.intercept != self.development.estimates[0].estimate
-        )
 
     def pd_at(self, score: ArrayLike) -> Floats:
         """The PD, which is a function of the score alone."""
@@ -181,8 +165,11 @@ class CardData(Frozen):
         """A card with other fields, and the change on its record."""
         decision = Decision(step=step, variable=None, action="edited", reason=reason)
         decisions = (*self.development.decisions, decision)
-        development = self.development.model_copy(update={"decisions": decisions})
-        return checked(CardData, dict(self) | fields | {"development": development}, "The card")
+        return checked(CardData, dict(self.recording(decisions=decisions)) | fields, "The card")
+
+    def recording(self, **fields: Any) -> "CardData":
+        """A card with other fields in its development record."""
+        return self.model_copy(update={"development": self.development.model_copy(update=fields)})
 
     def table(self) -> pd.DataFrame:
         rows = [

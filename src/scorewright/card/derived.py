@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from scorewright.card.data import Derived
+from scorewright.card.design import Derived
 from scorewright.tables.faults import Fault
 
 

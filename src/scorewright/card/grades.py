@@ -5,15 +5,15 @@ import pandas as pd
 
 from scorewright._arrays import Floats, sums_by
 from scorewright._counts.ranking import Ranking
-from scorewright.card.counts import development_scores
 from scorewright.card.data import CardData, band_of
 from scorewright.card.policy import Grade
+from scorewright.card.reference import reference
 
 
 def counts_by_grade(card: CardData, scores: Ranking) -> pd.DataFrame:
     bands = card.grade_bands()
     table = counts_by_band(card, scores, bands)
-    developed = counts_by_band(card, development_scores(card), bands)["pd"]
+    developed = counts_by_band(card, reference(card, "population").scores, bands)["pd"]
     pds = [_grade_pd(card, position, mean) for position, mean in enumerate(developed)]
     return table.assign(pd=np.maximum(pds, card.calibration.pd_floor))
 
@@ -47,6 +47,6 @@ def filled_grades(card: CardData) -> tuple[Grade, ...]:
     """With the least score and the PD that each has under the card's present calibration."""
     if not card.grades:
         return ()
-    figures = counts_by_grade(card, development_scores(card))[["min_score", "pd"]]
+    figures = counts_by_grade(card, reference(card, "population").scores)[["min_score", "pd"]]
     pairs = zip(card.grades, figures.to_dict("records"), strict=True)
     return tuple(grade.model_copy(update=dict(own)) for grade, own in pairs)  # type: ignore[arg-type]

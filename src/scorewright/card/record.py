@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import pandas as pd
-from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt
+from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt, model_validator
 
+from scorewright.card.design import SampleDesign
 from scorewright.card.frozen import Frozen
 from scorewright.errors import warn
 
@@ -14,12 +15,12 @@ from scorewright.errors import warn
 ONE_BIN, LEAKAGE = "one bin", "leakage"
 
 
-def _steady(value: float) -> float:
+def steady(value: float) -> float:
     """Cut off the last digits, which depend on the order of the rows and on the processor."""
     return float(f"{value:.6g}")
 
 
-Figure = Annotated[float, AfterValidator(_steady)]
+Figure = Annotated[float, AfterValidator(steady)]
 
 
 class Decision(Frozen):
@@ -67,7 +68,7 @@ class Removal(Frozen):
     rule: str
     rows: NonNegativeInt
     weight: NonNegativeFloat
-    bads: NonNegativeFloat
+    bads: NonNegativeFloat | None  # None if the outcome of none of these rows was observed
     rows_left: NonNegativeInt
     weight_left: NonNegativeFloat
     bads_left: NonNegativeFloat
@@ -90,24 +91,41 @@ class ScoreCounts(Frozen):
     goods: tuple[NonNegativeFloat, ...]
     bads: tuple[NonNegativeFloat, ...]
 
+    @model_validator(mode="after")
+    def _has_both(self) -> Self:
+        if not len(self.score) == len(self.goods) == len(self.bads):
+            raise ValueError("each score needs its goods and its bads")
+        if not (any(self.goods) and any(self.bads)):
+            raise ValueError("there must be both goods and bads")
+        return self
 
-class Observed(Frozen):
-    """The accepts' own counts, where the card's counts include inferred rejects."""
 
+class StoredCounts(Frozen):
     scores: ScoreCounts
     goods: tuple[tuple[NonNegativeFloat, ...], ...]  # per variable and bin
     bads: tuple[tuple[NonNegativeFloat, ...], ...]
 
 
+class GiniEstimate(Frozen):
+    """What the Gini should be on new loans like those of development."""
+
+    value: Figure
+    error: Figure
+    held_out: bool = False  # whether a test sample went into it
+
+
 class DevelopmentRecord(Frozen):
     rows: NonNegativeInt
-    weighting: Literal["frequency", "sampling"]
+    design: SampleDesign
     fingerprint: str
     waterfall: tuple[Removal, ...]
     estimates: tuple[Estimate, ...]
     decisions: tuple[Decision, ...]
     scores: ScoreCounts
-    accepts: Observed | None = None
+    # With rejects, the card's own counts are part inferred, or stretched. These two are not.
+    accepts: StoredCounts | None = None
+    applicants: StoredCounts | None = None  # None where they equal the card's own
+    gini: GiniEstimate | None = None
 
     @property
     def dropped(self) -> dict[str, str]:
@@ -121,4 +139,5 @@ class DevelopmentRecord(Frozen):
 
 
 def as_table(lines: Sequence[Frozen], kind: type[Frozen]) -> pd.DataFrame:
-    return pd.DataFrame([line.model_dump() for line in lines], columns=list(kind.model_fields))
+    table = pd.DataFrame([line.model_dump() for line in lines], columns=list(kind.model_fields))
+    return table.astype({"bads": float}) if kind is Removal else table

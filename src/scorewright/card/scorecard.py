@@ -9,6 +9,7 @@ import pandas as pd
 
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns
+from scorewright.card.design import SampleDesign
 from scorewright.card.display import as_html, as_text
 from scorewright.card.grades import filled_grades
 from scorewright.card.policy import Cutoffs, Grade
@@ -98,6 +99,11 @@ class Scorecard:
     def cutoffs(self) -> Cutoffs | None:
         """The least scores that `accept` and that `refer`; None if the card makes no decision."""
         return self._data.cutoffs
+
+    @property
+    def design(self) -> SampleDesign:
+        """How the development sample was drawn."""
+        return self._data.design
 
     def table(self) -> pd.DataFrame:
         """One row per bin, with its development counts and its points.

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright._threads import each
-from scorewright.card.data import Binned, CardData, Derived, band_of
+from scorewright.card.data import Binned, CardData, band_of
 from scorewright.card.derived import input_columns, needed, with_derived
+from scorewright.card.design import Derived
+from scorewright.card.reference import baselines
 from scorewright.errors import InputError, plural, warn
 from scorewright.tables.faults import Fault
 from scorewright.tables.names import columns_named
@@ -175,9 +177,9 @@ def _reasons(card: CardData, binned: BinCodes, count: int) -> list[Ints]:
         return []
     # The last column is no variable: it wins once the real shortfalls are used up.
     shortfalls = np.zeros((len(binned.index), len(card.characteristics) + 1))
-    for i, (variable, codes) in enumerate(zip(card.characteristics, binned.codes, strict=True)):
-        gaps = variable.baseline(card.reasons_against) - variable.column("points")
-        shortfalls[:, i] = np.where(gaps > 0, gaps, -1)[codes]
+    for i, baseline in enumerate(baselines(card)):
+        gaps = baseline - card.characteristics[i].column("points")
+        shortfalls[:, i] = np.where(gaps > 0, gaps, -1)[binned.codes[i]]
     rows, ranked = np.arange(len(shortfalls)), []
     for _ in range(count):
         worst = shortfalls.argmax(axis=1)

@@ -46,7 +46,7 @@ def load(path: Path) -> CardData:
         )
     try:
         migrate(document, document.pop("format_version"))
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise InputError(f"{path} is damaged: it is not laid out as a card ({error!r}).") from None
     card = checked(CardData, _without_labels(document), f"{path} is damaged")
     input_columns(card.variables, card.derived)  # refuses a bad expression now, not at scoring

@@ -63,6 +63,7 @@ def fit(
     good: shared.Good = None,
     weight: shared.Weight = None,
     weighting: shared.Weighting = None,
+    account: shared.Account = None,
     out: shared.Folder = Path("run"),
     no_report: shared.NoReport = False,
     slides: Annotated[bool, Option("--slides", help="Also write slides.pptx.")] = False,
@@ -74,7 +75,7 @@ def fit(
         config = source if source.suffix.lower() == ".toml" else None
         if config is None and data is not None:
             raise InputError(f"--data goes with a .toml config, which {source} is not.")
-        stated |= given(path=data if config else source)
+        stated |= given(path=data if config else source, account=account)
         _fit(config, stated, out, report=not no_report, slides=slides)
 
 
@@ -163,22 +164,29 @@ def score(
 def validate(
     card: shared.Card,
     data: shared.Data,
-    target: Annotated[str, Option(help="The outcome column.", metavar="COLUMN")],
+    target: shared.Target = None,
     bad: shared.Bad = None,
     good: shared.Good = None,
     weight: shared.Weight = None,
     weighting: shared.Weighting = None,
+    account: shared.Account = None,
     period: shared.Period = None,
+    segment: shared.Segment = None,
+    no_design: shared.NoDesign = False,
+    no_exclusions: Annotated[
+        bool, Option("--no-exclusions", help="Keep the rows that the card's exclusions hit.")
+    ] = False,
     fail_on: shared.FailOn = None,
     lights: shared.Lights = None,
     out: shared.Folder = Path("validation"),
     no_report: shared.NoReport = False,
     **reading: Any,
 ) -> None:
-    """Check a card against loans whose outcome is known."""
+    """Check a card against loans whose outcome is known, by its own target and exclusions."""
     stated = given(path=data, target=target, bad=bad, good=good, period=period, **reading)
-    stated |= given(weight=weight, weighting=weighting)
-    _review(card, stated, lights, out, fail_on, report=not no_report)
+    stated |= given(weight=weight, weighting=weighting, account=account)
+    asked = {"outcomes": True, "use_design": not no_design, "use_exclusions": not no_exclusions}
+    _review(card, stated, asked | {"segment": segment}, lights, out, fail_on, report=not no_report)
 
 
 @app.command()
@@ -188,7 +196,10 @@ def monitor(
     data: shared.Data,
     weight: shared.Weight = None,
     weighting: shared.Weighting = None,
+    account: shared.Account = None,
     period: shared.Period = None,
+    segment: shared.Segment = None,
+    no_design: shared.NoDesign = False,
     fail_on: shared.FailOn = None,
     lights: shared.Lights = None,
     out: shared.Folder = Path("monitoring"),
@@ -197,12 +208,16 @@ def monitor(
 ) -> None:
     """Check whether new applicants still resemble the card's development sample."""
     stated = given(path=data, weight=weight, weighting=weighting, period=period, **reading)
-    _review(card, stated, lights, out, fail_on, report=not no_report)
+    asked = {"outcomes": False, "use_design": not no_design, "segment": segment}
+    _review(
+        card, stated | given(account=account), asked, lights, out, fail_on, report=not no_report
+    )
 
 
 def _review(
     card: Path,
     stated: dict[str, Any],
+    asked: dict[str, Any],
     lights: Path | None,
     out: Path,
     fail_on: str | None,
@@ -211,12 +226,13 @@ def _review(
 ) -> None:
     from scorewright.project.config import Config, DataSection
     from scorewright.project.review import run_review
+    from scorewright.project.review_input import Request
 
     with terminal.reporting():
-        data = checked(DataSection, stated, "The options")
+        request = Request(data=checked(DataSection, stated, "The options"), **asked)
         thresholds = Config.read(lights, {}).thresholds()
         with terminal.row_bar() as progress:
-            review, written = run_review(card, data, thresholds, out, progress, report=report)
+            review, written = run_review(card, request, thresholds, out, progress, report=report)
         terminal.say_written(repr(review), written)
     failing = {"amber": ("amber", "red"), "red": ("red",), None: ()}[fail_on]
     if review.light in failing or review.unscored:

@@ -32,8 +32,13 @@ Weighting = Annotated[
 ]
 Folder = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
-Period = Annotated[
-    str | None, Option(help="Also report by this period or segment.", metavar="COLUMN")
+Period = Annotated[str | None, Option(help="Also report by this period.", metavar="COLUMN")]
+Segment = Annotated[str | None, Option(help="Also report by this group.", metavar="COLUMN")]
+Account = Annotated[
+    str | None, Option(help="A column of accounts, if they have several rows.", metavar="COLUMN")
+]
+NoDesign = Annotated[
+    bool, Option("--no-design", help="Take nothing of the sample's design from the card.")
 ]
 FailOn = Annotated[
     Literal["amber", "red"] | None, Option(help="Exit with status 1 at this light or worse.")

@@ -10,6 +10,7 @@ from scorewright._version import __version__
 from scorewright.card.data import CardData, Characteristic
 from scorewright.card.derived import needed
 from scorewright.card.expressions import parse
+from scorewright.card.reference import baselines
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.card.scorecard import Scorecard, check_reasons, data_of
 from scorewright.errors import InputError, listing
@@ -126,13 +127,13 @@ def _outputs(card: CardData, reasons: int) -> list[Element]:
 
 def _characteristic(card: CardData, variable: Characteristic, fields: Fields) -> Element:
     """The first attribute that matches wins. A row that matches none has no score."""
-    rule, refused = variable.rule, variable.refused
+    rule, refused, position = variable.rule, variable.refused, card.variables.index(variable.name)
     branches = (
         _intervals(variable.name, rule)
         if isinstance(rule, NumericRule)
         else _groups(variable.name, rule, fields)
     )
-    baseline, attributes, barred = variable.baseline(card.reasons_against), [], []
+    baseline, attributes, barred = baselines(card)[position], [], []
     for test, code in branches:
         if refused[code]:
             barred.append(_negated(test))
@@ -144,7 +145,7 @@ def _characteristic(card: CardData, variable: Characteristic, fields: Fields) ->
         attributes.append(tag("Attribute", test, partialScore=points, reasonCode=reason))
     # Engines break ties between reasons each in their own way. A hair off the baseline makes them
     # follow the card's order.
-    hair = 1e-9 * (card.variables.index(variable.name) + 1)
+    hair = 1e-9 * (position + 1)
     name, baseline = variable.name, round(baseline - hair, 11)
     return tag("Characteristic", *attributes, name=name, reasonCode=name, baselineScore=baseline)
 

@@ -9,6 +9,7 @@ from sqlglot.dialects import Dialects
 from scorewright.card.data import CardData, Characteristic
 from scorewright.card.derived import needed
 from scorewright.card.expressions import parse
+from scorewright.card.reference import baselines
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.card.scorecard import Scorecard, check_reasons, data_of
 from scorewright.errors import InputError, did_you_mean
@@ -190,9 +191,8 @@ def _band(score: Sql, bands: list[tuple[str, float]], values: Values) -> Sql:
 
 def _reasons(card: CardData, values: Values, count: int) -> Stage:
     """A variable is reason k if it has a shortfall, and k - 1 others come before it."""
-    scored = card.characteristics if count else ()
-    baselines = {c.name: values.double(c.baseline(card.reasons_against)) for c in scored}
-    gaps = [op("subtract", x, values.column(f"points_{name}")) for name, x in baselines.items()]
+    pairs = zip(card.variables, baselines(card), strict=True) if count else ()
+    gaps = [op("subtract", values.double(x), values.column(f"points_{name}")) for name, x in pairs]
     ranks = []
     for i, gap in enumerate(gaps):
         ahead = (op(">=" if j < i else ">", other, gap) for j, other in enumerate(gaps) if j != i)

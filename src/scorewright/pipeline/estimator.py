@@ -17,17 +17,19 @@ from scorewright._estimator.loans import Data, Loans, fitting_frame
 from scorewright._estimator.options import PerVariable, checked_variables, variable_model
 from scorewright.binning import Binner
 from scorewright.card import Scorecard, scoring
-from scorewright.card.data import Derived
+from scorewright.card.derived import columns_of, needed
+from scorewright.card.design import Derived, Exclusion, SampleDesign
 from scorewright.card.record import Record
 from scorewright.card.scorecard import data_of
 from scorewright.pipeline.fitting import FittedCard, fit_card
 from scorewright.pipeline.plan import Plan
 from scorewright.rejects import Augmenter
+from scorewright.rejects.base import described
 from scorewright.sample.exclusions import Waterfall
 from scorewright.scaling import Scaling
 from scorewright.selection import CorrelationFilter, Screening, Stepwise
 from scorewright.selection.regression import Regression, forced_and_banned
-from scorewright.tables.names import find_columns
+from scorewright.tables.names import find_columns, loose_name
 from scorewright.treatment import MissingValues, Outliers
 
 DEFAULT_STEPS: dict[str, type[Step]] = {
@@ -278,8 +280,23 @@ def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
         derived=derived,
         exclusions=options.exclusions or {},
         candidates=candidates,
-        weighting=options.weighting,
+        design=_design(options, steps, derived),
         **steps,
+    )
+
+
+def _design(
+    options: ScorecardPipeline, steps: dict[str, Any], derived: list[Derived]
+) -> SampleDesign:
+    rules, method = options.exclusions or {}, options.reject_inference
+    read = {loose_name(name) for rule in rules.values() for name in columns_of(rule)}
+    return SampleDesign(
+        exclusions=tuple(Exclusion(name=name, rule=rule) for name, rule in rules.items()),
+        derived=tuple(needed([d.name for d in derived if loose_name(d.name) in read], derived)),
+        max_row_missing=steps["missing"].max_row_missing,
+        weighting=options.weighting,
+        population_bad_rate=steps["scaling"].population_bad_rate,
+        reject_inference=None if method is None else described(method),
     )
 
 

@@ -1,16 +1,18 @@
 """From a prepared sample to a card, with or without rejects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from scorewright._counts.kish import Weighting
 from scorewright._estimator.loans import Loans
 from scorewright.card.data import CardData
 from scorewright.card.record import Decision, Record, Removal
 from scorewright.errors import InputError
 from scorewright.pipeline.plan import Plan
-from scorewright.pipeline.stages import Run, weighted
+from scorewright.pipeline.stages import Run
 from scorewright.pipeline.with_rejects import fit_with_rejects
 from scorewright.rejects.diagnostics import Diagnostics
 
@@ -34,11 +36,32 @@ def fit_card(
         raise InputError("`rejects` and `reject_inference` go together: give both, or neither.")
     loans.outcomes.require_both("The development sample")
     record, plan = Record(notes), plan.fresh()
-    scaled = weighted(loans, plan, record)
+    weighted = _weighted(loans, plan.design.weighting, record)
+    if plan.design.population_bad_rate is not None:
+        drawn = {"sample_bad_rate": round(loans.outcomes.total_bads / loans.outcomes.total, 12)}
+        plan = replace(plan, design=plan.design.model_copy(update=drawn))
     # The blocks are shared among our own threads, which BLAS's threads would only fight.
     with threadpool_limits(1, "blas"):
         if rejects is None:
-            run = Run(plan, scaled, record)
+            run = Run(plan, weighted, record)
             return FittedCard(run.all_steps(waterfall), run)
-        rejects = rejects.reweighted(scaled.outcomes.total / loans.outcomes.total)
-        return FittedCard(*fit_with_rejects(plan, scaled, rejects, waterfall, record))
+        rejects = rejects.under(plan.design.weighting)
+        rejects = rejects.reweighted(weighted.outcomes.total / loans.outcomes.total)
+        return FittedCard(*fit_with_rejects(plan, weighted, rejects, waterfall, record))
+
+
+def _weighted(loans: Loans, weighting: Weighting, record: Record) -> Loans:
+    """With sampling weights scaled to sum to the number of rows."""
+    outcomes = loans.outcomes
+    if outcomes.weight is None:
+        return loans
+    if weighting == "sampling":
+        return loans.under(weighting).reweighted(1 / outcomes.weight.mean())
+    if (outcomes.weight != np.round(outcomes.weight)).any():
+        reason = (
+            f"The weights are not whole numbers, yet tests take them as {outcomes.total:,.6g} "
+            f"loans where there are {len(outcomes):,} rows. If they are sampling weights, set "
+            "`weighting` to 'sampling'."
+        )
+        record.add("weights", None, "warning", reason)
+    return loans

@@ -7,12 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.base import clone
 
-from scorewright._counts.kish import Weighting
 from scorewright._estimator.base import Step
 from scorewright._estimator.columns import ColumnStep
 from scorewright._estimator.loans import Loans
 from scorewright.binning import Binner
-from scorewright.card.data import Derived
+from scorewright.card.design import Derived, SampleDesign
 from scorewright.rejects import Augmenter
 from scorewright.sample.exclusions import Waterfall, derive_and_exclude
 from scorewright.scaling import Scaling
@@ -30,7 +29,7 @@ class Plan:
     coded: Sequence[str]  # the columns with special codes or a valid range
     forced: Sequence[str]
     banned: Sequence[str]
-    weighting: Weighting
+    design: SampleDesign  # as far as it is known before fitting
     missing: MissingValues
     outliers: Outliers
     binning: Binner

@@ -1,26 +1,25 @@
 """Fitting a plan's steps to one sample, and assembling the card."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from scorewright._arrays import Floats, Ints
 from scorewright._counts.columns import ValueCounts
-from scorewright._counts.outcomes import Outcomes
-from scorewright._counts.ranking import Ranking
 from scorewright._estimator.loans import Loans
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._progress import Stage
 from scorewright.binning.columns import bin_columns
 from scorewright.binning.filling import BIN_CHECK
 from scorewright.card import derived as expressions
-from scorewright.card.data import Binned, CardData, Characteristic, Derived
-from scorewright.card.record import DevelopmentRecord, Estimate, Record, Removal, ScoreCounts
+from scorewright.card.data import Binned, CardData, Characteristic
+from scorewright.card.design import Derived
+from scorewright.card.record import DevelopmentRecord, Estimate, Record, Removal
 from scorewright.card.scoring import total_points
 from scorewright.errors import InputError
 from scorewright.pipeline.fingerprint import Fingerprint
 from scorewright.pipeline.plan import Plan
+from scorewright.pipeline.recording import observed_record
 from scorewright.scaling import allot_points, corrected_intercept, scale_of
 from scorewright.selection.bin_refit import refit_bins
 from scorewright.selection.regression import without_banned
@@ -34,13 +33,14 @@ class Run:
         self.loans = Loans(loans.frame[list(plan.candidates)], self.outcomes)
         self.fingerprint = Fingerprint(self.outcomes)
         self.binned: dict[str, Binned] = {}  # every candidate that was binned
+        self.effects: dict[str, float] = {}
         self.binning_record = Record()
 
     def all_steps(self, waterfall: Sequence[Removal]) -> CardData:
         matrix = self.select(self.bin())
         return self.card(matrix, self.plan.model.estimates_, waterfall)
 
-    def bin(self) -> DesignMatrix:
+    def bin(self, effects: Mapping[str, float] | None = None) -> DesignMatrix:
         plan = self.plan
 
         def treat(counts: ValueCounts, record: Record) -> ValueCounts | None:
@@ -50,8 +50,9 @@ class Run:
             )
 
         Stage.BINNING.begin()
-        found = bin_columns(plan.binning, self.loans, self.record, treat)
+        found = bin_columns(plan.binning, self.loans, self.record, treat, effects)
         self.binned = {x.variable.name: x.variable for x in found}
+        self.effects = {x.column.name: x.column.effect for x in found}
         self.binning_record = Record(self.record)
         matrix = DesignMatrix([x.column for x in found], self.outcomes)
         for name in plan.forced:
@@ -88,7 +89,10 @@ class Run:
         )
         derived = expressions.needed(matrix.names, plan.derived)
         self._warn_of_raw_codes(derived)
-        codes = [column.codes for column in matrix.columns]
+        score = self.scores(base, characteristics, [column.codes for column in matrix.columns])
+        observed = observed_record(
+            plan.design, characteristics, matrix.columns, score, self.outcomes
+        )
         return CardData(
             scale=scale_of(plan.scaling),
             intercept=intercept,
@@ -98,7 +102,6 @@ class Run:
             characteristics=characteristics,
             development=DevelopmentRecord(
                 rows=len(self.outcomes),
-                weighting=plan.weighting,
                 fingerprint=str(self.fingerprint),
                 waterfall=tuple(waterfall),
                 estimates=tuple(estimates),
@@ -106,9 +109,17 @@ class Run:
                 decisions=tuple(
                     d for d in record if d.step != BIN_CHECK or d.variable in matrix.names
                 ),
-                scores=self.score_counts(base, characteristics, codes, self.outcomes),
+                **observed,
             ),
         )
+
+    def scores(
+        self, base: float, variables: Sequence[Characteristic], codes: Sequence[Ints], rows: int = 0
+    ) -> Floats:
+        """As they are counted. `rows` is how many, if they are not this run's own."""
+        points = [variable.column("points") for variable in variables]
+        score = total_points(points, codes, np.full(rows or len(self.outcomes), float(base)))
+        return score if self.plan.scaling.rounded else scale_of(self.plan.scaling).stepped(score)
 
     def _warn_of_raw_codes(self, derived: Sequence[Derived]) -> None:
         for definition in derived:
@@ -119,37 +130,3 @@ class Run:
                         "Take them out with NULLIF or CASE."
                     )
                     self.record.add("derived", definition.name, "warning", reason)
-
-    def score_counts(
-        self,
-        base: float,
-        characteristics: Sequence[Characteristic],
-        codes: Sequence[Ints],
-        outcomes: Outcomes,
-    ) -> ScoreCounts:
-        points = [characteristic.column("points") for characteristic in characteristics]
-        score = total_points(points, codes, np.full(len(outcomes), float(base)))
-        if not self.plan.scaling.rounded:
-            score = scale_of(self.plan.scaling).stepped(score)
-        counts = Ranking.of_rows(outcomes.bad, score, outcomes.weight)
-        return ScoreCounts(
-            score=tuple(counts.score), goods=tuple(counts.goods), bads=tuple(counts.bads)
-        )
-
-
-def weighted(loans: Loans, plan: Plan, record: Record) -> Loans:
-    """With sampling weights scaled to sum to the number of rows."""
-    outcomes = loans.outcomes
-    if outcomes.weight is None:
-        return loans
-    if plan.weighting == "sampling":
-        sampled = replace(loans, outcomes=replace(outcomes, weighting="sampling"))
-        return sampled.reweighted(1 / outcomes.weight.mean())
-    if (outcomes.weight != np.round(outcomes.weight)).any():
-        reason = (
-            f"The weights are not whole numbers, yet tests take them as {outcomes.total:,.6g} "
-            f"loans where there are {len(outcomes):,} rows. If they are sampling weights, set "
-            "`weighting` to 'sampling'."
-        )
-        record.add("weights", None, "warning", reason)
-    return loans

@@ -7,6 +7,9 @@ Variables are chosen, bins are tested and standard errors are taken on observed 
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+from sklearn.base import clone
+
 from scorewright._arrays import Mask
 from scorewright._counts.columns import type_of
 from scorewright._counts.outcomes import Outcomes
@@ -17,14 +20,16 @@ from scorewright.binning.edits import rule_as_options
 from scorewright.binning.filling import BIN_CHECK
 from scorewright.card.data import CardData
 from scorewright.card.derived import columns_of
-from scorewright.card.record import Estimate, Observed, Record, Removal
+from scorewright.card.record import Estimate, Record, Removal
+from scorewright.card.reference import undoing
 from scorewright.errors import InputError, listing, plural
 from scorewright.pipeline.plan import Plan
+from scorewright.pipeline.recording import observed_record, stored_counts
 from scorewright.pipeline.stages import Run
 from scorewright.rejects.base import augmented, described
 from scorewright.rejects.columns import STEP, after_acceptance, aligned_rejects
 from scorewright.rejects.diagnostics import Diagnostics, warn_of_extrapolation
-from scorewright.rejects.population import Augmented
+from scorewright.rejects.population import Applicants, Augmented, Inferred
 from scorewright.sample.exclusions import Waterfall, derive_and_exclude
 from scorewright.selection.estimates import estimates
 from scorewright.selection.path import SelectionPath
@@ -40,9 +45,11 @@ def fit_with_rejects(
     method = plan.reject_inference
     assert method is not None
     rejects, plan = _prepared(rejects, accepts, plan, record)
+    accepts, plan = _at_the_true_mix(accepts, plan, record)
     first = Run(plan, accepts, Record(record))
     accepts_only = first.all_steps(waterfall)
     sample = augmented(method, accepts_only, accepts, rejects, list(first.binned))
+    effects = first.effects
     observed, chosen = _observed(sample), accepts_only.variables
     if (sample.origin == "bureau").any():
         # Outcomes from a bureau are facts, so they have a say in which variables are chosen.
@@ -58,10 +65,8 @@ def fit_with_rejects(
     final = _typed(plan.fresh(chosen), first)
     outcomes = _with_evidence_of(sample.outcomes, observed)
     run = Run(final, Loans(sample.frame(_numeric(final, accepts)), outcomes), record)
-    matrix, table = _refit(run.bin(), sample.observed, observed, final, record)
-    card = _with_observed(
-        run.card(matrix, table, waterfall), run, matrix, sample.origin == "accept"
-    )
+    matrix, table = _refit(run.bin(effects), sample.observed, observed, final, record)
+    card = _with_observed(run.card(matrix, table, waterfall), run, matrix, sample)
     first.binned |= run.binned
     return card, first, Diagnostics(sample, card)
 
@@ -74,7 +79,7 @@ def _prepared(rejects: Loans, accepts: Loans, plan: Plan, record: Record) -> tup
     waterfall = Waterfall(rejects.outcomes)
     rejects = derive_and_exclude(rejects, plan.derived, {}, waterfall)
     notes = Record()
-    late = after_acceptance(accepts.frame, rejects.frame, list(accepts.frame.columns), notes)
+    late = after_acceptance(accepts, rejects, notes)
     record += [decision for decision in notes if decision.variable in plan.candidates]
     if forced := [name for name in plan.forced if name in late]:
         raise InputError(f"{listing(forced)} cannot be forced in: the rejects do not have it.")
@@ -111,13 +116,28 @@ def _numeric(plan: Plan, accepts: Loans) -> dict[str, bool]:
     }
 
 
+def _at_the_true_mix(accepts: Loans, plan: Plan, record: Record) -> tuple[Loans, Plan]:
+    """A true bad rate is that of booked loans, so oversampling is undone before any inferring."""
+    design, outcomes, method = plan.design, accepts.outcomes, plan.reject_inference
+    unlike = "accounts have several rows" if outcomes.repeats_accounts else None
+    if (true := design.population_bad_rate) and (drawn := design.sample_bad_rate):
+        factor = undoing(true, drawn)[outcomes.bad.astype(np.intp)]
+        accepts, unlike = Loans(accepts.frame, outcomes.resampled(factor)), "bads were oversampled"
+        plan = replace(plan, scaling=clone(plan.scaling).set_params(population_bad_rate=None))
+        reason = f"the accepts were weighted from a bad rate of {drawn:.2%} to {true:.2%}"
+        record.add("weights", None, "treated", reason, true, rule="population_bad_rate")
+    if unlike and method is not None and method.rejection_rate is None:
+        why = f"{unlike}, so the rows do not tell the rejects' share. Set `rejection_rate`."
+        record.add(STEP, None, "warning", why[0].upper() + why[1:], rule="rejection_rate")
+        plan = replace(plan, design=design.model_copy(update={"unknown": {"population": why}}))
+    return accepts, plan
+
+
 def _observed(sample: Augmented) -> Outcomes:
     """Weights that inference has stretched are sampling weights, worth no more than before."""
-    outcomes, accepts = sample.outcomes.take(sample.observed), sample.population.accepts
-    if sample.inferred.accept_factor is None and sample.inferred.known is None:
-        return outcomes
-    size = accepts.weights.sum() + len(outcomes) - len(accepts.weights)
-    return replace(outcomes, weight=outcomes.weights * size / outcomes.total, weighting="sampling")
+    outcomes = sample.outcomes.take(sample.observed)
+    is_stretched = sample.inferred.accept_factor is not None or sample.inferred.known is not None
+    return outcomes.resampled() if is_stretched else outcomes
 
 
 def _with_evidence_of(everyone: Outcomes, observed: Outcomes) -> Outcomes:
@@ -146,18 +166,20 @@ def _refit(
     return matrix.only(names), estimates(path.trial(names) or path.fit, testable.trial(names))
 
 
-def _with_observed(card: CardData, run: Run, matrix: DesignMatrix, rows: Mask) -> CardData:
+def _with_observed(card: CardData, run: Run, matrix: DesignMatrix, sample: Augmented) -> CardData:
     """Booked loans are later compared with the accepts, and applicants with everyone."""
-    outcomes = run.outcomes.take(rows)
-    columns = [column.among(rows, outcomes) for column in matrix.columns]
-    scores = run.score_counts(
-        card.base_points, card.characteristics, [c.codes for c in columns], outcomes
-    )
-    accepts = Observed(
-        scores=scores,
-        goods=tuple(tuple(c.goods) for c in columns),
-        bads=tuple(tuple(c.bads) for c in columns),
-    )
-    return card.model_copy(
-        update={"development": card.development.model_copy(update={"accepts": accepts})}
-    )
+    variables, booked = card.characteristics, sample.population.accepts.loans.outcomes
+    columns = [column.among(sample.origin == "accept", booked) for column in matrix.columns]
+    codes = [column.codes for column in columns]
+    score = run.scores(card.base_points, variables, codes, len(booked))
+    observed = observed_record(run.plan.design, variables, columns, score, booked)
+    accepts = stored_counts(variables, codes, score, booked)
+    card = card.recording(accepts=accepts, design=observed["design"], gini=observed["gini"])
+    if not np.isnan(sample.inferred.bad_share).any():
+        return card
+    # Some rejects were left out of the fit, but they applied all the same. Their PDs stand in.
+    rejects = Applicants(card, sample.population.rejects.loans)
+    everyone = Augmented(sample.population, Inferred(card.pd_at(rejects.score)))
+    codes = [everyone.stacked(*pair) for pair in zip(codes, rejects.binned.codes, strict=True)]
+    score = run.scores(card.base_points, variables, codes, len(everyone.outcomes))
+    return card.recording(applicants=stored_counts(variables, codes, score, everyone.outcomes))

@@ -21,7 +21,7 @@ from scorewright.rejects.comparison import comparison
 from scorewright.rejects.diagnostics import Diagnostics
 from scorewright.rejects.methods import usual_methods
 from scorewright.review.challenger import compare
-from scorewright.sample.splits import positions
+from scorewright.sample.splits import allot
 from scorewright.validation import gini
 
 
@@ -32,8 +32,12 @@ class Samples:
     rejects: Loans | None
 
     @property
+    def test_sample(self) -> Loans | None:
+        return self.held_out.get("test")
+
+    @property
     def in_time(self) -> list[Loans]:
-        return [self.train, *filter(None, [self.held_out.get("test")])]
+        return [self.train, *filter(None, [self.test_sample])]
 
     def test(self, needed_by: str) -> Loans:
         if "test" not in self.held_out:
@@ -56,7 +60,7 @@ def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
     columns = [name for name in plan.candidates if name not in plan.banned]
     score, test = scored(card, samples.test("A challenger"))
     train, test = (Loans(x.frame[columns], x.outcomes) for x in (samples.train, test))
-    return compare(score, train, test, None, plan.weighting).to_dict()
+    return compare(score, train, test, None).to_dict()
 
 
 def compare_inference(plan: Plan, samples: Samples) -> pd.DataFrame:
@@ -77,12 +81,10 @@ def cross_validate(plan: Plan, samples: Samples, config: Config) -> dict[str, An
     """The whole development, bins and selection included, refitted on each fold of accounts."""
     parts = samples.in_time
     loans = Loans(pd.concat([x.frame for x in parts]), Outcomes.joined([x.outcomes for x in parts]))
-    folds = config.validation.folds or 0
-    fold, ginis = (positions(loans.outcomes, config.split.seed) * folds).astype(int), []
-    for number in range(folds):
-        score, held = scored(
-            samples.fit(plan, loans.take(fold != number)).card, loans.take(fold == number)
-        )
+    folds, ginis = config.validation.folds or 0, []
+    shares = allot(loans.outcomes, config.split.seed, [i / folds for i in range(1, folds)])
+    for number, share in enumerate(shares):
+        score, held = scored(samples.fit(plan, loans.portion(1 - share)).card, loans.portion(share))
         held.outcomes.require_both(f"Fold {number + 1} (see `folds`)")
         ginis.append(gini(held.outcomes.bad, score, sample_weight=held.outcomes.weight))
     return {"gini": float(np.mean(ginis)), "std": float(np.std(ginis, ddof=1)), "folds": ginis}

@@ -65,6 +65,8 @@ class DataSection(ReadOptions):
 class SplitSection(Section):
     test_share: Annotated[float, Field(ge=0, lt=1)] = 0.3
     out_of_time: Period | None = None
+    window: Count | None = None
+    purge: bool = True
     seed: Seed = 0
 
 

@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scorewright._estimator.loans import Loans
@@ -11,7 +12,9 @@ from scorewright._progress import Stage
 from scorewright._version import __version__
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns
+from scorewright.card.optimism import with_test
 from scorewright.card.record import raise_warnings
+from scorewright.card.reference import undoing
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
 from scorewright.pipeline.estimator import plan_of
@@ -24,9 +27,12 @@ from scorewright.project.loading import Loaded, load
 from scorewright.project.policy import with_policy
 from scorewright.review import Review
 from scorewright.review.figures import plain
-from scorewright.review.samples import Reviewer
-from scorewright.sample.splits import split_rows
+from scorewright.review.ranking import honest_gini
+from scorewright.review.review import figures_of, level_is_own
+from scorewright.review.reviewer import Reviewer
+from scorewright.sample.splits import PURGED, check_purge, split_rows
 from scorewright.tables.names import loose_name
+from scorewright.validation.discrimination import gini_error
 
 
 def develop(
@@ -63,13 +69,12 @@ def develop(
     plan = plan_of(pipeline, list(loaded.loans.frame.columns))
     _refuse_disguises(plan, loaded.roles)
     samples = _split(plan, loaded, config)
+    plan = replace(plan, design=plan.design.model_copy(update=loaded.design(config)))
     fitted = _fit(plan, samples, loaded, config)
     Stage.VALIDATING.begin()
     named = {"train": samples.train, **samples.held_out}
-    reviews = {
-        name: _review(fitted.card, loans, name, config, development=loans is samples.train)
-        for name, loans in named.items()
-    }
+    card, reviews = _reviews(fitted.card, samples, config)
+    fitted = replace(fitted, card=card)
     summary = _summary(fitted.card, reviews) | _comparisons(fitted, plan, samples, config)
     inputs = _inputs(plan, loaded)
     pipeline.ignore = [n for n in pipeline.ignore if n in inputs or n not in loaded.roles]
@@ -89,12 +94,21 @@ def _refuse_disguises(plan: Plan, roles: dict[str, str]) -> None:
 
 
 def _split(plan: Plan, loaded: Loaded, config: Config) -> Samples:
-    loans = plan.prepare(loaded.loans, loaded.waterfall)
+    waterfall, split = loaded.waterfall, config.split
+    loans = plan.prepare(loaded.loans, waterfall)
     if loaded.target is not None:
-        loaded.target.check(loaded.waterfall.kept)
-    loans, split = loans.take(loaded.waterfall.kept), config.split
-    parts = split_rows(loans.outcomes, split.test_share, split.seed, loaded.late(loans, config))
-    named = {name: loans.take(rows) for name, rows in parts.items()}
+        loaded.target.check(waterfall.kept)
+    loans = loans.take(waterfall.kept)
+    if (late := loaded.late(loans, config)) is not None:
+        purged = loaded.reaching(loans, late, config)
+        loaded.notes += check_purge(loans.outcomes, purged, late)
+        if purged.any():
+            among_all = np.zeros_like(waterfall.kept)
+            among_all[waterfall.kept] = purged
+            waterfall.remove(*PURGED, among_all)
+        loans, late = loans.take(~purged), late[~purged]
+    parts = split_rows(loans.outcomes, split.test_share, split.seed, late)
+    named = {name: loans.portion(share) for name, share in parts.items()}
     return Samples(named.pop("train"), named, loaded.rejects)
 
 
@@ -108,18 +122,31 @@ def _fit(plan: Plan, samples: Samples, loaded: Loaded, config: Config) -> Fitted
     return replace(fitted, card=data_of(with_policy(Scorecard(fitted.card), config)))
 
 
+def _reviews(
+    card: CardData, samples: Samples, config: Config
+) -> tuple[CardData, dict[str, Review]]:
+    """The test sample is judged first. Its Gini then joins the card's figure for later samples."""
+    reviews = {"train": _review(card, samples.train, "train", config, development=True)}
+    for name, loans in samples.held_out.items():
+        reviews[name] = _review(card, loans, name, config, development=False)
+        if loans is samples.test_sample and (test := figures_of(reviews[name])).can_rank:
+            scores = test.counts.scores
+            error = gini_error(scores, test.precision.gini_units)
+            card = card.recording(gini=with_test(honest_gini(card), scores.gini, error))
+    return card, reviews
+
+
 def _review(
     card: CardData, loans: Loans, name: str, config: Config, *, development: bool
 ) -> Review:
-    reviewer = Reviewer(card, outcomes=True, name=name)
+    reviewer, design = Reviewer(card, outcomes=True, name=name), card.design
+    if (true := design.population_bad_rate) and (drawn := design.sample_bad_rate):
+        # Every sample was cut from the one oversampled file.
+        factor = undoing(true, drawn)[loans.outcomes.bad.astype(np.intp)]
+        loans = Loans(loans.frame, loans.outcomes.resampled(factor))
     reviewer.add(loans)
-    return reviewer.review(
-        weighting=config.data.weighting,
-        thresholds=config.thresholds(),
-        development=development,
-        # PDs that were moved to another bad rate on purpose cannot match these samples.
-        judge_level=not card.pd_moved,
-    )
+    options = {"development": development, "judge_level": level_is_own(card)}
+    return reviewer.review(None, (), thresholds=config.thresholds(), **options)
 
 
 def _summary(card: CardData, reviews: dict[str, Review]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from scorewright.card import display
 from scorewright.card.data import CardData
 from scorewright.card.display import formatted
-from scorewright.review.dashboard import findings, gini_interval
+from scorewright.review.dashboard import findings, gini_interval, waterfall_rows
 
 
 class _Table(NamedTuple):
@@ -20,7 +20,7 @@ _Parts = Iterator[_Table | str]
 
 def as_text(card: CardData, summary: dict[str, Any]) -> str:
     """The results come last, where a terminal leaves them in view."""
-    parts = [*_sample(card, summary), *_policy(card, summary), *_results(summary)]
+    parts = [*_sample(summary), *_policy(card, summary), *_results(summary)]
     shown = (display.aligned(*part) if isinstance(part, _Table) else part for part in parts)
     return display.printable("\n\n".join([display.as_text(card), *shown]))
 
@@ -31,15 +31,13 @@ def as_html(card: CardData, summary: dict[str, Any]) -> str:
             return display.html_table(*part)
         return f'<p class="{display.NO_MATHS}" style="white-space:pre-wrap">{html.escape(part)}</p>'
 
-    rest = map(shown, [*_policy(card, summary), *_sample(card, summary)])
+    rest = map(shown, [*_policy(card, summary), *_sample(summary)])
     return "".join([*map(shown, _results(summary)), display.as_html(card), *rest])
 
 
-def _sample(card: CardData, summary: dict[str, Any]) -> _Parts:
-    if len(waterfall := card.development.waterfall) > 1:
-        lines = [(x.name, f"{x.rows:,}", f"{x.bads:,.0f}", f"{x.rows_left:,}") for x in waterfall]
-        lines[0] = (lines[0][0], "", "", lines[0][3])
-        yield _Table([("Exclusion", "Rows out", "Bads out", "Rows left"), *lines])
+def _sample(summary: dict[str, Any]) -> _Parts:
+    if len(summary["waterfall"]) > 1:
+        yield _Table(waterfall_rows(summary["waterfall"]))
     if dropped := summary["dropped"]:
         yield _Table([("Dropped", "Why"), *dropped.items()], left=2)
     if "reject_inference" in summary:
@@ -78,7 +76,13 @@ def _results(summary: dict[str, Any]) -> _Parts:
         counts = f"{s['rows']:,}", f"{s['bads']:,}"
         rows.append((name, s["light"], *counts, gini, gini_interval(s), ks))
     yield _Table([("Sample", "Light", "Rows", "Bads", "Gini", "95% interval", "KS"), *rows], left=2)
-    yield from filter(None, (findings(sample, f" in {name}") for name, sample in samples.items()))
+    for position, (name, sample) in enumerate(samples.items()):
+        # A leak is in the card, and so the same in every sample.
+        own = [x for x in sample.get("lights", []) if not position or x["kind"] != "leakage"]
+        yield from filter(None, [findings({"lights": own}, f" in {name}")])
+    lights = {name: sample["light"] for name, sample in samples.items()}
+    if lights.get("test") == "green" and lights.get("out_of_time") == "red":
+        yield "The card holds in its own time but not later, which a random test cannot show."
     if folds := summary.get("cross_validation"):
         count, gini = len(folds["folds"]), folds["gini"]
         yield f"Gini over {count} folds: {gini:.3f} (deviation {folds['std']:.3f})."

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scorewright._arrays import Mask
@@ -18,6 +20,7 @@ from scorewright.sample.calendar import Calendar
 from scorewright.sample.exclusions import Waterfall
 from scorewright.sample.rows import PanelLayout, PanelRows
 from scorewright.sample.snapshots import SnapshotDesign
+from scorewright.sample.splits import reaching
 from scorewright.sample.timeline import account_codes
 from scorewright.tables.names import find_column, refuse_repeats
 from scorewright.tables.options import ReadOptions
@@ -46,6 +49,27 @@ class Loaded:
             raise InputError("`out_of_time` needs a `period` column under [data] or [panel].")
         first = self.calendar.number(config.split.out_of_time, "out_of_time")
         return self.calendar.numbers(loans.frame[self.period]) >= first
+
+    def reaching(self, loans: Loans, late: Mask, config: Config) -> Mask:
+        """Which of `loans` are to be purged; none if the length of their window is not known."""
+        split = config.split
+        window = (config.snapshots or SnapshotDesign()).window if self.panel else split.window
+        if not (split.purge and window and self.calendar and self.period):
+            return np.zeros_like(late)
+        periods = self.calendar.numbers(loans.frame[self.period])
+        ends = periods + window if self.panel else self.calendar.after(periods, window)
+        return reaching(periods, ends, late)
+
+    def design(self, config: Config) -> dict[str, Any]:
+        """The fields of the card's sample design that only a config can give."""
+        found: dict[str, Any] = {
+            role: name for name, role in self.roles.items() if role in ("weight", "account")
+        }
+        if self.target is not None:
+            return found | {"target": self.target.definition(self.waterfall.kept, config.data.good)}
+        sections = config.model_copy(update={"snapshots": config.snapshots or SnapshotDesign()})
+        panel = sections.model_dump(mode="json", include={"panel", "snapshots", "behaviour"})
+        return found | {"panel": panel}
 
 
 def read_frame(path: Path, options: ReadOptions, expected: list[str]) -> pd.DataFrame:
@@ -76,9 +100,9 @@ def load(config: Config, frame: pd.DataFrame | None) -> Loaded:
     if section.weight is not None:
         name = find_column(section.weight, list(frame.columns), "`rejects.weight`")
         weight = weights_of(frame[name])
-    rejects = Loans.of(frame, None, weight)
+    rejects = Loans.of(frame, None, weight, None, config.data.weighting)
     if loaded.period in frame.columns and (late := loaded.late(rejects, config)) is not None:
-        rejects = rejects.take(~late)
+        rejects = rejects.take(~late & ~loaded.reaching(rejects, late, config))
     return replace(loaded, rejects=rejects)
 
 
@@ -92,6 +116,8 @@ def _load_accepts(config: Config, frame: pd.DataFrame | None) -> Loaded:
         raise InputError("No target: give --target COLUMN, or `target` under [data] in a config.")
     if not panel and config.snapshots is not None:
         raise InputError("[snapshots] needs a [panel] section.")
+    if panel and config.split.window is not None:
+        raise InputError("With a [panel], the window comes from [snapshots], not from [split].")
     if frame is None:
         expected = [panel.id, panel.period] if panel else [str(data.target)]
         frame = read_frame(data.path or Path(), data, expected)
@@ -108,11 +134,12 @@ def _named_columns(frame: pd.DataFrame, config: Config) -> dict[str, str]:
 
 
 def _weighted(
-    frame: pd.DataFrame, outcomes: Outcomes, named: dict[str, str]
+    frame: pd.DataFrame, outcomes: Outcomes, observed: Mask, named: dict[str, str], config: Config
 ) -> tuple[Loans, Waterfall]:
+    outcomes = replace(outcomes, weighting=config.data.weighting)
     if "weight" in named:
         outcomes = replace(outcomes, weight=weights_of(frame[named["weight"]]))
-    waterfall = Waterfall(outcomes)
+    waterfall = Waterfall(outcomes, observed)
     if not outcomes.weights.all():
         waterfall.remove("no weight", "weight = 0", outcomes.weights == 0)
     return Loans(frame, outcomes), waterfall
@@ -122,7 +149,9 @@ def _from_target(frame: pd.DataFrame, config: Config) -> Loaded:
     data, named = config.data, _named_columns(frame, config)
     target = Target(frame[named["target"]], data.bad, data.good)
     groups = account_codes(frame[named["account"]]) if "account" in named else None
-    loans, waterfall = _weighted(frame, Outcomes(target.bad, groups=groups), named)
+    loans, waterfall = _weighted(
+        frame, Outcomes(target.bad, groups=groups), ~target.blank, named, config
+    )
     period, calendar = named.get("period"), None
     if period is not None:
         calendar = Calendar.of(frame[period], None, data.date_order)
@@ -135,9 +164,10 @@ def _from_target(frame: pd.DataFrame, config: Config) -> Loaded:
 def _from_panel(frame: pd.DataFrame, layout: PanelLayout, config: Config) -> Loaded:
     named, design = _named_columns(frame, config), config.snapshots or SnapshotDesign()
     panel = PanelRows(frame, layout, config.data.date_order)
-    loans, waterfall = _weighted(frame, panel.outcomes(design), named)
-    panel.draw(design, waterfall)
+    observed = panel.events.has_outcome(design.window)
+    loans, waterfall = _weighted(frame, panel.outcomes(design), observed, named, config)
+    notes = Record([*panel.record, *panel.draw(design, waterfall)])
     roles = dict.fromkeys(panel.reserved(design), "period") | {n: o for o, n in named.items()}
     roles |= dict.fromkeys(panel.outcome_columns, "outcome") | {str(panel.id.name): "account"}
     period, calendar = str(panel.period.name), panel.events.timeline.calendar
-    return Loaded(loans, waterfall, roles, period, calendar, panel=panel, notes=panel.record)
+    return Loaded(loans, waterfall, roles, period, calendar, panel=panel, notes=notes)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from scorewright.card.counts import development_scores
+from scorewright.card.reference import reference, say_if_unknown
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.project.config import Config, StrategySection
 from scorewright.ratings import calibrate, with_grades
@@ -28,7 +28,8 @@ def with_policy(card: Scorecard, config: Config) -> Scorecard:
 
 def _expected_outcomes(card: Scorecard, strategy: StrategySection) -> pd.DataFrame:
     """From the card's PDs, not the sample's bads, so that any calibration counts."""
-    scores = development_scores(data_of(card))
+    say_if_unknown(data_of(card), "population", "Choosing a cut-off", refuse=True)
+    scores = reference(data_of(card), "population").scores
     bads = scores.counts * data_of(card).pd_at(scores.score)
     goods = scores.counts - bads
     return cutoff_table(bads, scores.score, good=goods, gain=strategy.gain, loss=strategy.loss)

@@ -56,7 +56,8 @@ class ScoreRun:
     def psi(self) -> float | None:
         """Of the batch's scores against development."""
         scored = self._by_decile
-        return stability_index(self._deciles.expected, scored) if scored.any() else None
+        known = scored.any() and "population" not in self._card.design.unknown
+        return stability_index(self._deciles.expected, scored) if known else None
 
     def write(self, out: Path | IO[bytes], progress: Callable[[int], None], *, guard: bool) -> None:
         if isinstance(out, Path):

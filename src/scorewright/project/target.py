@@ -8,6 +8,7 @@ import pandas as pd
 from scorewright._arrays import Floats, Mask
 from scorewright._checks import Value
 from scorewright._estimator.loans import checked_weights
+from scorewright.card.design import TargetColumn
 from scorewright.errors import InputError, listing, plural
 from scorewright.tables import cells
 from scorewright.tables.faults import Fault
@@ -32,10 +33,26 @@ class Target:
     def blank(self) -> Mask:
         return np.array([key is None for key in self._keys])[self._codes]
 
-    def check(self, rows: Mask) -> None:
-        """Refuse unless every one of `rows` is plainly good or bad."""
+    def definition(self, rows: Mask, good: Sequence[Value]) -> TargetColumn:
+        """With the good values spelt out, so that a new one is never taken as good later."""
+        seen = (self._names[code] for code in np.unique(self._codes[rows & ~self.bad]))
+        goods = list(map(cells.spelling, good)) or (sorted(set(seen)) if self._stated else [])
+        bad = tuple(map(cells.spelling, self._stated))
+        return TargetColumn(column=str(self._column.name), bad=bad, good=tuple(goods))
+
+    @property
+    def is_unrelated_flag(self) -> bool:
+        """Whether the column is 0 and 1, while the values that were stated are others."""
+        flags = {"0", "1"}
+        return set(self._keys) <= {*flags, None} and flags.isdisjoint(self._bad | self._good)
+
+    def check(self, rows: Mask, *, typed: bool = True) -> None:
+        """Refuse unless every one of `rows` is plainly good or bad.
+
+        A bad value that was `typed` for this very file must occur in it, or it may be a slip.
+        """
         name = self._column.name
-        for value in self._stated:
+        for value in self._stated if typed else ():
             if _key(value) not in self._keys:
                 raise InputError(f"No row of {name} is {value!r}. It has {self._shown()}.")
         if (blank := self.blank & rows).any():

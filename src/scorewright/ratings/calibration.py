@@ -1,17 +1,16 @@
 """Moving a card's PDs to a long-run default rate, without touching its points."""
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from scorewright._checks import checked
 from scorewright._counts.ranking import Ranking
-from scorewright.card.counts import development_scores
 from scorewright.card.data import CardData
 from scorewright.card.policy import Calibration
+from scorewright.card.reference import looks_oversampled, reference, say_if_unknown
 from scorewright.card.scorecard import Scorecard, data_of
-from scorewright.errors import InputError
+from scorewright.errors import InputError, warn
+from scorewright.validation.calibration import shift_to
 from scorewright.validation.inputs import goods_and_bads, require_inside
 
 
@@ -31,7 +30,8 @@ def calibrate(
     ----------
     card : Scorecard
     X : DataFrame, optional
-        The loans to calibrate on; without them, the development counts in the card.
+        The loans to calibrate on; without them, the booked loans of development, with any
+        oversampling undone.
     y : array, optional
         Their outcomes, needed only for `slope`, or if there is no `long_run_rate`.
     sample_weight : array, optional
@@ -55,12 +55,13 @@ def calibrate(
             X is not None and y is None and (slope or not long_run_rate)
         ):
             raise InputError("Give `X` and `y` together, or `X` with only a `long_run_rate`.")
-        sample = development_scores(data) if X is None else _counts(card, X, y, sample_weight)
-        rate = sample.bads.sum() / sample.counts.sum() if long_run_rate is None else long_run_rate
+        sample = _booked(data) if X is None else _counts(card, X, y, sample_weight)
+        rate = sample.bad_rate if long_run_rate is None else long_run_rate
         require_inside(long_run_rate=rate)
         if slope:
             line["slope"] = _slope(data, sample)
-        line["shift"] = _shift(data, sample, line["slope"], rate)
+        log_odds = line["slope"] * data.scale.log_odds(sample.score)
+        line["shift"] = round(shift_to(rate, log_odds, sample.counts), 10)
         done.insert(
             0, f"mean PD set to {rate:.4g} (shift {line['shift']:+.4f}, slope {line['slope']:.4f})"
         )
@@ -70,12 +71,24 @@ def calibrate(
     return Scorecard(data.amended("calibration", "; ".join(done), calibration=calibration))
 
 
+def _booked(card: CardData) -> Ranking:
+    """A default rate is only ever seen on booked loans, so it is never imposed on rejects."""
+    say_if_unknown(card, "booked", "Calibrating without `X`", refuse=True)
+    return reference(card, "booked").scores
+
+
 def _counts(
     card: Scorecard, X: pd.DataFrame, y: ArrayLike | None, weight: ArrayLike | None
 ) -> Ranking:
     score = card.score(X)["score"]
     goods, bads, scores = goods_and_bads(0 if y is None else y, None, weight, X=score)
-    return Ranking.of_counts(scores, goods, bads)
+    sample = Ranking.of_counts(scores, goods, bads)
+    if looks_oversampled(data_of(card), sample.bad_rate):
+        warn(
+            f"These loans are {sample.bad_rate:.1%} bad, like the card's oversampled sample, and "
+            "are taken as the population. Leave them out, or undo that with `sample_weight`."
+        )
+    return sample
 
 
 def _slope(card: CardData, sample: Ranking) -> float:
@@ -95,12 +108,3 @@ def _slope(card: CardData, sample: Ranking) -> float:
     raise InputError(
         "No slope can be fitted: on these loans the score ranks perfectly or not at all."
     )
-
-
-def _shift(card: CardData, sample: Ranking, slope: float, rate: float) -> float:
-    def gap(shift: float) -> float:
-        return float(
-            np.average(card.scale.pd(sample.score, shift, slope), weights=sample.counts) - rate
-        )
-
-    return round(float(brentq(gap, -700, 700, xtol=1e-13)), 10)

@@ -9,14 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorewright._checks import checked
-from scorewright._counts.ranking import Ranking
 from scorewright._counts.woe import Totals
 from scorewright.binning.cuts import quantile_gaps
 from scorewright.binning.limits import Limits
 from scorewright.binning.optimal import best_merges, merged
-from scorewright.card.counts import development_scores
 from scorewright.card.grades import counts_by_grade
 from scorewright.card.policy import Grade
+from scorewright.card.reference import Reference, reference, say_if_unknown
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, listing
 from scorewright.validation.inputs import require_counts, require_shares, vectors
@@ -59,7 +58,8 @@ def with_grades(
     elif grade_pds:
         raise InputError("`grade_pds` needs a `master_scale`.")
     else:
-        grades = _found(development_scores(data_of(card)), max_grades, min_share, max_pvalue)
+        say_if_unknown(data_of(card), "population", "Finding grades")
+        grades = _found(reference(data_of(card), "population"), max_grades, min_share, max_pvalue)
         reason = f"found in development, with min_share={min_share:g} and max_pvalue={max_pvalue:g}"
     return Scorecard(
         data_of(card).amended("grades", f"{len(grades)} grades {reason}", grades=grades)
@@ -84,10 +84,13 @@ def _on_master_scale(scale: Mapping[str, float], pds: Mapping[str, float]) -> tu
     return tuple(checked(Grade, entry, "master_scale") for entry in entries)
 
 
-def _found(scores: Ranking, most: int, min_share: float, max_pvalue: float) -> tuple[Grade, ...]:
+def _found(
+    everyone: Reference, most: int, min_share: float, max_pvalue: float
+) -> tuple[Grade, ...]:
     if not 2 <= most <= 26:
         raise InputError("`max_grades` must be from 2 to 26.")
     require_shares(min_share=np.array(min_share), max_pvalue=np.array(max_pvalue))
+    scores = everyone.scores
     starts = np.unique(quantile_gaps(scores.counts, _FINE_BANDS)[0]).tolist()
     goods, bads = merged(scores.goods, starts), merged(scores.bads, starts)
     limits = Limits(
@@ -97,6 +100,7 @@ def _found(scores: Ranking, most: int, min_share: float, max_pvalue: float) -> t
         min_count=min_share * scores.counts.sum(),
         min_bads=np.finfo(float).tiny,
         max_pvalue=max_pvalue,
+        units=everyone.units,
     )
     edges = best_merges(goods, bads, limits, ["descending"], "likelihood").get("descending")
     if edges is None:
@@ -113,6 +117,8 @@ def _found(scores: Ranking, most: int, min_share: float, max_pvalue: float) -> t
 def grade_table(card: Scorecard) -> pd.DataFrame:
     """Each grade's least score and PD, and its count, bads and bad rate in development.
 
+    The counts are of all applicants, with any oversampling undone and any rejects included.
+
     Parameters
     ----------
     card : Scorecard
@@ -123,7 +129,8 @@ def grade_table(card: Scorecard) -> pd.DataFrame:
     """
     if not data_of(card).grades:
         raise InputError("The card has no grades. Add them with `with_grades`.")
-    return counts_by_grade(data_of(card), development_scores(data_of(card)))
+    say_if_unknown(data_of(card), "population", "The table of grades")
+    return counts_by_grade(data_of(card), reference(data_of(card), "population").scores)
 
 
 def concentration(counts: ArrayLike) -> float:

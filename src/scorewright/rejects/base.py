@@ -70,7 +70,7 @@ class Augmenter(Step):
         refused = Loans.of(fitting_frame(rejects), None, reject_weight)
         columns = list(accepts.frame.columns)
         refused = replace(refused, frame=aligned_rejects(refused.frame, columns))
-        late = after_acceptance(accepts.frame, refused.frame, columns, record)
+        late = after_acceptance(accepts, refused, record)
         raise_warnings(record)
         candidates = [name for name in columns if name not in late]
         sample = augmented(self, data_of(card), accepts, refused, candidates)

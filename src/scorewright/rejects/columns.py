@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
+from scorewright._arrays import sums_by
+from scorewright._estimator.loans import Loans
 from scorewright.card.record import Record
 from scorewright.tables import cells
 from scorewright.tables.names import loose_name
@@ -25,20 +26,18 @@ def aligned_rejects(rejects: pd.DataFrame, columns: Sequence[str]) -> pd.DataFra
     )
 
 
-def after_acceptance(
-    accepts: pd.DataFrame, rejects: pd.DataFrame, columns: Sequence[str], record: Record
-) -> list[str]:
+def after_acceptance(accepts: Loans, rejects: Loans, record: Record) -> list[str]:
     """Columns that are blank, or hold one filler, for nearly all rejects but not for accepts.
 
     In a card they would score the old decision, and a new applicant does not have them yet.
     """
-    found = []
-    for name in columns:
-        labels = _shares(rejects[name])
+    found, enough = [], rejects.outcomes.loans.sum() >= _LEAST_REJECTS
+    for name in accepts.frame.columns:
+        labels = _shares(rejects, name)
         value, share = labels.index[0], float(labels.iloc[0])
-        usual = float(_shares(accepts[name]).get(value, 0.0)) if share >= 0.9 else 1.0
+        usual = float(_shares(accepts, name).get(value, 0.0)) if share >= 0.9 else 1.0
         # Nearly all rejects may well share a real value, such as a flag that got them rejected.
-        filler = share >= 0.98 and usual < 0.05 and len(rejects) >= _LEAST_REJECTS
+        filler = share >= 0.98 and usual < 0.05 and enough
         if (share - usual >= 0.5 or share == 1 > usual) if value == "" else filler:
             what = "missing" if value == "" else repr(value)
             reason = f"{what} for {share:.0%} of rejects but {usual:.0%} of accepts"
@@ -48,9 +47,9 @@ def after_acceptance(
     return found
 
 
-def _shares(column: pd.Series) -> pd.Series:
+def _shares(loans: Loans, column: str) -> pd.Series:
     """Each label's share of the rows, the commonest first; "" is missing."""
-    labels = cells.as_labels(column)
+    labels = cells.as_labels(loans.frame[column])
     names = ["", *("" if cells.means_missing(name) else name for name in labels.names)]
-    counts = pd.Series(np.bincount(labels.codes + 1, minlength=len(names)), names)
-    return counts.groupby(level=0).sum().sort_values(ascending=False, kind="stable") / len(column)
+    counts = pd.Series(sums_by(labels.codes + 1, loans.outcomes.repeats, len(names)), names)
+    return counts.groupby(level=0).sum().sort_values(ascending=False, kind="stable") / counts.sum()

@@ -1,5 +1,6 @@
 """The methods. Each says what share of each reject is bad, or else reweights the accepts."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import expit
 from scorewright._arrays import Floats, Ints, sums_by
 from scorewright._checks import Count, Seed, Share
 from scorewright._counts.columns import type_of
-from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.outcomes import MOST_EXPANDED, Outcomes
 from scorewright._counts.spec import VariableSpec
 from scorewright._estimator.loans import Loans
 from scorewright._logit.matrix import Column, DesignMatrix
@@ -117,14 +118,20 @@ class Parcelling(Uplifted):
         accepts, rejects = population.accepts, population.rejects
         own, band = self._band(accepts, population), self._band(rejects, population)
         goods, bads = accepts.loans.outcomes.count(own, self._n_bands)
-        enough = sums_by(own, None, self._n_bands) >= _LEAST_IN_BAND
+        enough = sums_by(own, accepts.loans.outcomes.repeats, self._n_bands) >= _LEAST_IN_BAND
         rate = np.where(enough[band], (bads / np.where(enough, goods + bads, 1))[band], rejects.pd)
-        expected = self._uplifted(rate, population) * rejects.weights
-        random, bad = np.random.RandomState(self.seed), np.zeros(len(band))
+        pds, repeats = self._uplifted(rate, population), rejects.loans.outcomes.repeats
+        if repeats is not None and repeats.sum() > MOST_EXPANDED:
+            return Inferred(pds)  # so many draws come to their expectation
+        # Each real loan is drawn by itself, also where a row stands for several.
+        row = np.repeat(np.arange(len(band)), 1 if repeats is None else repeats)
+        size, band = np.bincount(row), band[row]
+        random, bad = np.random.RandomState(self.seed), np.zeros(len(row))
+        weights = (rejects.weights / size)[row]
         for number in np.unique(band):
             order = random.permutation(np.flatnonzero(band == number))
-            bad[order] = _first(order, rejects.weights, expected[order].sum())
-        return Inferred(bad)
+            bad[order] = _first(order, weights, (pds[row[order]] * weights[order]).sum())
+        return Inferred(sums_by(row, bad) / size)
 
 
 class NearestNeighbours(Uplifted):
@@ -154,7 +161,7 @@ class NearestNeighbours(Uplifted):
         # Accepts in the same bins are one point, so which of them is "nearer" never matters.
         points, point = np.unique(accepts.effects, axis=0, return_inverse=True)
         goods, bads = accepts.loans.outcomes.count(point.ravel(), len(points))
-        rows = sums_by(point.ravel(), None)
+        rows = sums_by(point.ravel(), accepts.loans.outcomes.repeats)
         near = KDTree(points).query(rejects.effects, min(self.neighbours, len(points)))[1]
         needed = np.cumsum(rows[near], axis=1) - rows[near] < self.neighbours
         rate = (bads[near] * needed).sum(axis=1) / ((goods + bads)[near] * needed).sum(axis=1)
@@ -237,8 +244,7 @@ class Reweighting(Augmenter):
         frame = everyone.frame(
             {n: kind == "numeric" for n, kind in kinds.items() if kind != "date"}
         )
-        weight, rejected = everyone.outcomes.weights, everyone.origin != "accept"
-        outcomes = Outcomes(rejected, weight / weight.mean(), weighting="sampling")
+        outcomes = replace(everyone.outcomes, bad=everyone.origin != "accept").resampled()
         binner = Binner(variables={name: {"type": "nominal"} for name in nominal})
         found = bin_columns(binner, Loans(frame, outcomes), Record())
         refused = _fitted([binned.column for binned in found], outcomes)

@@ -1,7 +1,7 @@
 """Accepts and rejects as the accepts-only card sees them, and what is inferred."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -92,7 +92,7 @@ class Augmented:
     def reject_rows(self) -> Ints:
         return self._parts[0]
 
-    def stacked(self, of_accepts: Floats, of_rejects: Floats) -> Floats:
+    def stacked(self, of_accepts: np.ndarray, of_rejects: np.ndarray) -> np.ndarray:
         return np.concatenate([of_accepts, of_rejects[self.reject_rows]])
 
     @cached_property
@@ -111,8 +111,9 @@ class Augmented:
         accepts, factor = self.population.accepts.loans.outcomes, self.inferred.accept_factor
         rows, bad, weight = self._parts
         groups = None if accepts.groups is None else rows + accepts.groups.max() + 1
-        own = replace(accepts, weight=accepts.weights * (1 if factor is None else factor))
-        return Outcomes.joined([own, Outcomes(bad, weight, groups)])
+        loans = self.population.rejects.loans.outcomes.loans[rows]
+        own = accepts.scaled(1 if factor is None else factor)
+        return Outcomes.joined([own, Outcomes(bad, weight, groups, copies=loans)])
 
     def frame(self, numeric: dict[str, bool]) -> pd.DataFrame:
         """These columns, each as numbers or as labels: the two files may differ in dtypes."""

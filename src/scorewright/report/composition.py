@@ -2,13 +2,14 @@
 
 import datetime as dt
 
+from scorewright.card.record import LEAKAGE
 from scorewright.errors import plural
 from scorewright.report import development_sections as made
 from scorewright.report import performance_sections as works
 from scorewright.report.document import LIGHT, TEXT, Document, Table, Verdict
 from scorewright.report.subject import Subject
 from scorewright.review.dashboard import gini_interval
-from scorewright.review.lights import COLOURS
+from scorewright.review.lights import COLOURS, needs_saying
 
 _DEVELOPMENT = (
     made.data, made.design, made.treatment, made.variables, made.bins, made.correlations,
@@ -17,14 +18,17 @@ _DEVELOPMENT = (
 )  # fmt: skip
 _REVIEW = (
     works.discrimination, works.calibration, works.stability, made.bins, works.strategy,
-    made.points, made.provenance,
+    made.data, made.points, made.provenance,
 )  # fmt: skip
 _CHECKS = {
     "gini": "Gini holds",
     "pd_level": "PD is high enough",
     "pd_fit": "PDs fit the bad rates",
+    "grade": "No grade's PD falls short",
     "score_psi": "Score is stable",
     "variable_psi": "Variables are stable",
+    "leakage": "No sign of leakage",
+    "evidence": "Enough to judge by",
 }
 
 
@@ -50,9 +54,8 @@ def _verdict(subject: Subject) -> Verdict:
         **({} if subject.ranked else {"mean_pd": ("Mean PD", ".2%"), "psi": ("PSI", ".3f")}),
         "light": ("Light", LIGHT),
     }
-    light = max(
-        (summary["light"] for summary in summaries.values()), key=COLOURS.index, default="green"
-    )
+    lights = [summary["light"] for summary in summaries.values()]
+    light = max([*lights, "green" if subject.later else "cannot tell"], key=COLOURS.index)
     return Verdict(
         light, _sentence(subject), Table.of(rows, columns), _lights(subject), _findings(subject)
     )
@@ -63,17 +66,21 @@ def _sentence(subject: Subject) -> str:
     if (main := subject.main) is not None:
         gini = subject.summaries[main]["gini"]
         text += f", with a Gini of {gini:.3f} on the {subject.prose(main)} sample"
-    if not subject.later:
-        return f"{text}. It has not been tested on other loans."
+    sentences = [text] if subject.later else [text, "It has not been tested on other loans"]
     found = []
-    for colour in ("red", "amber"):
+    for colour, verb in (
+        ("red", "are red"),
+        ("amber", "are amber"),
+        ("cannot tell", "cannot tell"),
+    ):
         if names := [
             subject.prose(n) for n, s in subject.summaries.items() if s["light"] == colour
         ]:
             noun = "samples" if len(names) > 1 else "sample"
-            found.append(f"{colour} on the {' and '.join(names)} {noun}")
-    checks = f"Checks are {', and '.join(found)}." if found else "Every check is green."
-    return f"{text}. {checks}"
+            found.append(f"{verb} on the {' and '.join(names)} {noun}")
+    if found or subject.later:
+        sentences.append(f"Checks {', and '.join(found)}" if found else "Every check is green")
+    return ". ".join(sentences) + "."
 
 
 def _lights(subject: Subject) -> Table:
@@ -93,13 +100,18 @@ def _findings(subject: Subject) -> list[tuple[str, str]]:
         (light["light"], f"{name}: {light['finding']}" if several else light["finding"])
         for name, summary in subject.summaries.items()
         for light in summary.get("lights", [])
-        if light["light"] != "green"
+        if needs_saying(light) and light["kind"] != "leakage"
     ]
+    # What is wrong with the card itself is so in every sample, and is said once.
+    first = next(iter(subject.summaries.values())).get("lights", [])
+    found += [(x["light"], x["finding"]) for x in first if x["kind"] == "leakage"]
     found.sort(key=lambda finding: -COLOURS.index(finding[0]))
     for name, summary in subject.summaries.items():
+        found += [("note", note) for note in summary.get("notes", [])]
         if summary["unscored"]:
             found.append(
                 ("note", f"{name}: {plural(summary['unscored'], 'row')} could not be scored.")
             )
     notes = subject.decisions("warning") if subject.developed else []
+    notes = [d for d in notes if d.rule != LEAKAGE or d.variable not in subject.card.variables]
     return found + [("note", f"{str(decision).rstrip('.')}.") for decision in notes]

@@ -1,5 +1,6 @@
 """The sections on how the card was made."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
@@ -9,10 +10,11 @@ import pandas as pd
 
 from scorewright._version import __version__
 from scorewright.card import display
-from scorewright.card.counts import development_bins
 from scorewright.card.data import Characteristic
+from scorewright.card.design import SampleDesign
 from scorewright.card.record import Decision
-from scorewright.errors import plural, shorten
+from scorewright.card.reference import reference
+from scorewright.errors import listing, plural, shorten
 from scorewright.report import plots
 from scorewright.report.document import TEXT, Beside, Block, Chart, Listing, Section, Table
 from scorewright.report.subject import Subject
@@ -25,6 +27,8 @@ _DROPPED = {"name": ("Dropped", TEXT), "why": ("Why", TEXT)}
 
 def data(subject: Subject) -> Section:
     lines = [line.model_dump() for line in subject.card.development.waterfall]
+    if not subject.developed:
+        lines = [dict(x) for s in subject.summaries.values() for x in s.get("waterfall", [])]
     if lines:
         lines[0] |= {"rows": None, "bads": None}
     columns = {
@@ -58,7 +62,30 @@ def design(subject: Subject) -> Section:
     reading = (
         "The card was fitted on the training sample alone; any other sample is a fair test of it."
     )
-    return Section("design", "Sample design", reading, [*subject.design, Table.of(rows, columns)])
+    blocks: list[Block] = [*_drawing(subject.card.design), *subject.splits, Table.of(rows, columns)]
+    return Section("design", "Sample design", reading, blocks)
+
+
+def _drawing(design: SampleDesign) -> Iterator[str]:
+    if (target := design.target) is not None:
+        yield f"A loan is bad if {target.column} is {listing(target.bad) or 1}."
+    if design.panel is not None:
+        sections: Any = design.panel
+        window, paid_off = sections["snapshots"]["window"], sections["snapshots"]["paid_off"]
+        yield (
+            f"A snapshot is bad if the account defaults ({sections['panel']['default']}) in the "
+            f"{window} periods after it. A payoff in that window "
+            f"{'counts as good' if paid_off == 'good' else 'is left out'}."
+        )
+    if design.accounts is not None:
+        yield f"The card rests on {design.accounts:,} accounts, and tests allow for their rows."
+    if design.weight is not None:
+        yield f"Rates and measures use the {design.weighting} weights in {design.weight}."
+    if design.population_bad_rate and design.sample_bad_rate:
+        yield (
+            f"Bads were oversampled, to {design.sample_bad_rate:.1%}. PDs and rates are at the "
+            f"true {design.population_bad_rate:.2%}."
+        )
 
 
 def _by_variable(decisions: list[Decision]) -> dict[str | None, str]:
@@ -135,7 +162,7 @@ def bins(subject: Subject) -> Section:
     card = subject.card
     tables = {name: review.bins() for name, review in subject.labelled.items()}
     if len(subject.later) == len(tables):
-        developed = development_bins(card, booked=bool(subject.ranked))
+        developed = reference(card, "booked" if subject.ranked else "population").bins
         tables = {"DevelopmentRecord": counted_bins(card, developed, outcomes=True)} | tables
     edits, blocks = _by_variable(subject.decisions("edited", steps=["binning"])), []
     basis = " with the rejects" if card.development.accepts else ""

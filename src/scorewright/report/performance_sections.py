@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from scorewright.card.counts import development_scores
+from scorewright.card.reference import reference
 from scorewright.report import plots
 from scorewright.report.document import LIGHT, TEXT, Beside, Block, Chart, Section, Table
 from scorewright.report.subject import Subject
@@ -20,10 +20,22 @@ _RANKING = {
 _CALIBRATION = {
     "bad_rate": ("Bad rate", ".2%"),
     "mean_pd": ("Mean PD", ".2%"),
+    "odds_factor": ("Odds factor", ".2f"),
+    "typical_odds_factor": ("Typical factor", ".2f"),
     "jeffreys_p": ("Jeffreys p", "p"),
     "hosmer_lemeshow_p": ("Hosmer-Lemeshow p", "p"),
     "spiegelhalter_p": ("Spiegelhalter p", "p"),
     "brier": ("Brier", ".4f"),
+}
+_BY_PART = {
+    "rows": ("Rows", ",.0f"),
+    "mean_pd": ("Mean PD", ".2%"),
+    "bad_rate": ("Bad rate", ".2%"),
+    "gini": ("Gini", ".3f"),
+    "psi": ("PSI of the score", ".3f"),
+    "most_moved": ("Most moved", TEXT),
+    "its_psi": ("Its PSI", ".3f"),
+    "light": ("Drift", LIGHT),
 }
 
 
@@ -93,8 +105,8 @@ def calibration(subject: Subject) -> Section:
             ),
         ]
     reading = (
-        "Points above the diagonal had more bads than their PD promised; a low p "
-        "says it is not chance."
+        "Points above the diagonal had more bads than their PD promised. A light turns only for a "
+        "gap that is both large and beyond chance."
     )
     return Section("calibration", "Calibration and grades", reading, blocks)
 
@@ -129,6 +141,8 @@ def stability(subject: Subject) -> Section:
             slide = _beside(title, chart, figures)
         if len(periods := review.periods()):
             blocks += _periods(periods)
+        segments = review.segments().to_dict("records")
+        blocks.append(Table.of(segments, {"segment": ("Segment", TEXT)} | _BY_PART, "By segment"))
         if review.coefficients is not None:
             rows = review.coefficients.to_dict("records")
             blocks.append(Table.of(rows, refit, f"{name}: coefficients refitted"))
@@ -140,24 +154,14 @@ def stability(subject: Subject) -> Section:
 
 
 def _periods(periods: pd.DataFrame) -> list[Block]:
-    columns = {
-        "period": ("Period", TEXT),
-        "rows": ("Rows", ",.0f"),
-        "mean_pd": ("Mean PD", ".2%"),
-        "bad_rate": ("Bad rate", ".2%"),
-        "gini": ("Gini", ".3f"),
-        "psi": ("PSI of the score", ".3f"),
-        "most_moved": ("Most moved", TEXT),
-        "its_psi": ("Its PSI", ".3f"),
-        "light": ("Drift", LIGHT),
-    }
+    columns = {"period": ("Period", TEXT)} | _BY_PART
     headings = {key: heading for key, (heading, _) in columns.items()}
     named = periods.set_index("period").rename_axis("").rename(columns=headings)
     charts = [
         Chart("Risk", partial(plots.trend, named.filter(["Mean PD", "Bad rate"]))),
         Chart("Drift", partial(plots.trend, named.filter(["PSI of the score"]), percent=False)),
     ]
-    return [Beside(charts, "By period or segment"), Table.of(periods.to_dict("records"), columns)]
+    return [Beside(charts, "By period"), Table.of(periods.to_dict("records"), columns)]
 
 
 def strategy(subject: Subject) -> Section:
@@ -167,7 +171,10 @@ def strategy(subject: Subject) -> Section:
         card, basis = subject.card, f"{main} sample"
         scores = figures_of(subject.ranked[main]).counts.scores
         if subject.developed and card.development.accepts:
-            scores, basis = development_scores(card), "All applicants, with inferred outcomes"
+            scores, basis = (
+                reference(card, "population").scores,
+                "All applicants, with inferred outcomes",
+            )
         chosen = None if card.cutoffs is None else card.cutoffs.accept
         steps = [*scores.score[scores.band_starts(10)], *([] if chosen is None else [chosen])]
         curve, table = (

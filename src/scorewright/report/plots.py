@@ -327,7 +327,7 @@ def stability(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     shown = table.head(_MOST_BARS).set_index("variable")
-    colours = [style.LIGHTS[light] for light in shown["light"]]
+    colours = [style.LIGHTS.get(light, style.MUTED) for light in shown["light"]]
     ax = _bars(ax, shown["psi"], colours, "PSI against development")
     patches = [Patch(color=colour) for colour in style.LIGHTS.values()]
     style.legend(ax, patches, map(str.capitalize, style.LIGHTS))

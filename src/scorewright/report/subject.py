@@ -26,7 +26,7 @@ class Subject:
     candidates: Sequence[Binned] = ()
     statistics: pd.DataFrame | None = None
     correlation: pd.DataFrame | None = None
-    design: Sequence[str] = ()  # sentences on how the samples were drawn
+    splits: Sequence[str] = ()  # sentences on how samples were held out
     extras: Mapping[str, Any] = field(default_factory=dict)  # keyed as in summary.json
     config: str = ""
 

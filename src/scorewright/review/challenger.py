@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from scorewright._counts.columns import CategoryCounts, count_values
 from scorewright._counts.kish import Weighting
-from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.spec import VariableSpec
 from scorewright._estimator.loans import Loans, as_frame, fitting_frame
 from scorewright.binning.suspects import why_unusable
@@ -31,6 +30,7 @@ def challenge(
     train_weight: ArrayLike | None = None,
     test_weight: ArrayLike | None = None,
     weighting: Weighting = "frequency",
+    test_groups: ArrayLike | None = None,
 ) -> pd.Series:
     """Fit a scikit-learn classifier on the card's training rows, and compare the two on test rows.
 
@@ -58,21 +58,21 @@ def challenge(
     weighting : {"frequency", "sampling"}
         A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
         size.
+    test_groups : array, optional
+        Each test row's account, if accounts have several rows.
 
     Returns
     -------
     Series
         `card_gini`, `challenger_gini`, and the `statistic` and `pvalue` of the paired DeLong test.
     """
-    train = Loans.of(fitting_frame(X_train), y_train, train_weight)
-    test = Loans.of(as_frame(X_test), y_test, test_weight)
+    train = Loans.of(fitting_frame(X_train), y_train, train_weight, None, weighting)
+    test = Loans.of(as_frame(X_test), y_test, test_weight, test_groups, weighting)
     train.outcomes.require_both("The training sample")
-    return compare(card.score(test.frame)["score"].to_numpy(), train, test, challenger, weighting)
+    return compare(card.score(test.frame)["score"].to_numpy(), train, test, challenger)
 
 
-def compare(
-    score: ArrayLike, train: Loans, test: Loans, challenger: Any, weighting: Weighting
-) -> pd.Series:
+def compare(score: ArrayLike, train: Loans, test: Loans, challenger: Any) -> pd.Series:
     from sklearn.base import clone
     from sklearn.pipeline import Pipeline
 
@@ -88,7 +88,8 @@ def compare(
     gives_pds = hasattr(model, "predict_proba")
     risk = model.predict_proba(frames[1])[:, 1] if gives_pds else model.decision_function(frames[1])
     bad, weight = test.outcomes.bad, test.outcomes.weight
-    paired = delong_test(bad, score, -risk, sample_weight=weight, weighting=weighting)
+    design: dict[str, Any] = {"weighting": test.outcomes.weighting, "groups": test.outcomes.groups}
+    paired = delong_test(bad, score, -risk, sample_weight=weight, **design)
     ours, theirs = (gini(bad, x, sample_weight=weight) for x in (score, -risk))
     tested = {"statistic": paired.statistic, "pvalue": paired.pvalue}
     return pd.Series({"card_gini": ours, "challenger_gini": theirs, **tested})
@@ -98,8 +99,8 @@ def _plain_columns(train: Loans, test: Loans) -> list[pd.DataFrame]:
     """Floats and strings, typed as the card's development would type them."""
     frames: list[dict[str, Any]] = [{}, {}]
     for name, column in train.columns.items():
-        counts = count_values(column, Outcomes(train.outcomes.bad), VariableSpec())
-        if counts is None or why_unusable(counts, type_stated=False):
+        counts = count_values(column, train.outcomes, VariableSpec())
+        if counts is None or why_unusable(counts, train.outcomes.repeats, type_stated=False):
             continue
         for frame, loans in zip(frames, (train, test), strict=True):
             if isinstance(counts, CategoryCounts):

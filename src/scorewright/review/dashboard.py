@@ -5,20 +5,36 @@ from typing import Any
 
 from scorewright.card.display import aligned, formatted, printable
 from scorewright.errors import plural
+from scorewright.review.lights import needs_saying
 
 _MOST_VARIABLES = 6
 _MOST_PERIODS = 8
 _MOST_FINDINGS = 4
 _BY_PERIOD = {
-    "period": ("Period", ""), "light": ("Drift", ""), "most_moved": ("Most moved", ""),
+    "period": ("Period", ""), "segment": ("Segment", ""),
+    "light": ("Drift", ""), "most_moved": ("Most moved", ""),
     "rows": ("Rows", ","), "mean_pd": ("Mean PD", ".2%"), "bad_rate": ("Bad rate", ".2%"),
     "gini": ("Gini", ".3f"), "psi": ("Score PSI", ".3f"),
 }  # fmt: skip
 
 
 def dashboard(summary: dict[str, Any]) -> str:
-    parts = [_headline(summary), _checks(summary), _variables(summary), _periods(summary)]
-    return printable("\n\n".join(part for part in [*parts, findings(summary)] if part))
+    parts = [_headline(summary), _checks(summary), _variables(summary)]
+    if "waterfall" in summary:
+        parts.insert(1, aligned(waterfall_rows(summary["waterfall"]), left=1))
+    parts += [_parts(summary.get(key, [])) for key in ("periods", "segments")]
+    parts += [*summary.get("notes", []), findings(summary)]
+    return printable("\n\n".join(filter(None, parts)))
+
+
+def waterfall_rows(lines: list[dict[str, Any]]) -> list[tuple[str, ...]]:
+    """With its headings. The first line is the start, and takes nothing out."""
+    rows = [
+        (x["name"], f"{x['rows']:,}", formatted(x["bads"], ",.0f"), f"{x['rows_left']:,}")
+        for x in lines
+    ]
+    start = rows[0][0], "", "", rows[0][3]
+    return [("Exclusion", "Rows out", "Bads out", "Rows left"), start, *rows[1:]]
 
 
 def _headline(summary: dict[str, Any]) -> str:
@@ -26,6 +42,10 @@ def _headline(summary: dict[str, Any]) -> str:
     if "bads" in summary:
         facts.append(f"{plural(summary['bads'], 'bad')} ({summary['bad_rate']:.2%})")
     text = f"{summary['light'].upper()}: {', '.join(facts)}"
+    if summary["weighting"] == "sampling":
+        text += ", with sampling weights"
+    if summary["by_account"]:
+        text += ", tested by account"
     if "gini_interval" in summary:
         text += f"\nGini {summary['gini']:.3f} (95% interval {gini_interval(summary)})"
         text += f", KS {summary['ks']:.3f}"
@@ -41,9 +61,9 @@ def _checks(summary: dict[str, Any]) -> str:
     rows = [
         (light["check"], light["light"], f"{light['value']:.3f}")
         for light in summary.get("lights", [])
-        if light["kind"] != "variable_psi" or light["period"] or light["light"] != "green"
+        if light["kind"] != "variable_psi" or light["period"] or needs_saying(light)
     ]
-    return aligned([("Check", "Light", "Value"), *rows[:8]], left=2)
+    return aligned([("Check", "Light", "Value"), *rows[:9]], left=2)
 
 
 def _variables(summary: dict[str, Any]) -> str:
@@ -56,16 +76,17 @@ def _variables(summary: dict[str, Any]) -> str:
     return aligned([("Variable", "Light", "PSI", "Mean score moved"), *rows], left=2) + rest
 
 
-def _periods(summary: dict[str, Any]) -> str:
-    if not (periods := summary.get("periods")):
+def _parts(parts: list[dict[str, Any]]) -> str:
+    """The last periods or segments, and any earlier one whose light is on."""
+    if not parts:
         return ""
-    shown = {key: column for key, column in _BY_PERIOD.items() if key in periods[0]}
-    rows = [
-        [formatted(row[key], form) for key, (_, form) in shown.items()]
-        for row in periods[-_MOST_PERIODS:]
-    ]
-    table = aligned([[heading for heading, _ in shown.values()], *rows], left=3)
-    return table + _more(len(periods) - len(rows), "before these")
+    shown = {k: x for k, x in _BY_PERIOD.items() if any(row.get(k) is not None for row in parts)}
+    lit = [row for row in parts if row.get("light") in ("amber", "red")][-_MOST_PERIODS:]
+    chosen = [row for row in parts if row in lit or row in parts[-_MOST_PERIODS:]]
+    rows = [[formatted(row.get(key), form) for key, (_, form) in shown.items()] for row in chosen]
+    left = sum(not form for _, form in shown.values())
+    table = aligned([[heading for heading, _ in shown.values()], *rows], left)
+    return table + _more(len(parts) - len(rows), "more in the summary")
 
 
 def _more(count: int, which: str) -> str:
@@ -73,7 +94,7 @@ def _more(count: int, which: str) -> str:
 
 
 def findings(summary: dict[str, Any], sample: str = "") -> str:
-    alerts = [light for light in summary.get("lights", []) if light["light"] != "green"]
+    alerts = [light for light in summary.get("lights", []) if needs_saying(light)]
     texts = [f"{x['light'].capitalize()}{sample}: {x['finding']}" for x in alerts[:_MOST_FINDINGS]]
     lines = [textwrap.fill(text, 96, subsequent_indent="  ") for text in texts]
     return "\n".join(lines) + _more(len(alerts) - len(lines), "more in the summary")

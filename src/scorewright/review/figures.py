@@ -1,40 +1,60 @@
 """A card's figures on one sample, or on one period or segment of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scorewright.card.counts import CardCounts
 from scorewright.card.data import CardData
-from scorewright.errors import InputError
+from scorewright.card.design import Basis
+from scorewright.card.record import LEAKAGE
+from scorewright.errors import InputError, plural
+from scorewright.review.calibration import Calibration
+from scorewright.review.counts import CardCounts
 from scorewright.review.drift import Drift
 from scorewright.review.lights import Light, Thresholds, worst_first
-from scorewright.review.performance import Performance
+from scorewright.review.precision import Precision
+from scorewright.review.ranking import gini_light
+
+# With fewer independent bads or goods, or without outcomes fewer loans, nothing can be cleared.
+FEWEST_BADS, FEWEST_LOANS = 20, 100
 
 
 @dataclass(frozen=True)
 class Figures:
     card: CardData
-    counts: CardCounts
+    precision: Precision
     has_outcomes: bool
-    weighting: str
     thresholds: Thresholds
     development: bool = False  # whether the card was fitted on these rows
+    judge_level: bool = True
+    looks: int = 1
+
+    @property
+    def counts(self) -> CardCounts:
+        return self.precision.counts
+
+    @property
+    def basis(self) -> Basis:
+        """Only booked loans have outcomes, and those without are taken as applicants."""
+        return "booked" if self.has_outcomes else "population"
 
     @cached_property
     def drift(self) -> Drift:
-        return Drift(self.card, self.counts, self.weighting, self.thresholds, self.has_outcomes)
+        return Drift(self.card, self.precision, self.thresholds, self.basis, self.looks)
 
     @cached_property
-    def performance(self) -> Performance:
+    def calibration(self) -> Calibration:
+        self.require_outcomes()
+        options = self.thresholds, self.development, self.judge_level
+        return Calibration(self.card, self.precision, *options)
+
+    def require_outcomes(self) -> None:
         if not self.has_outcomes:
             raise InputError("That needs outcomes. Use `validate`, not `monitor`.")
-        units = self.counts.units(self.weighting)
-        return Performance(self.card, self.counts.scores, units, self.thresholds, self.development)
 
     @property
     def can_rank(self) -> bool:
@@ -45,26 +65,65 @@ class Figures:
         return worst_first(self.drift.lights())[0]
 
     def most_moved(self) -> dict[str, Any]:
-        variables = self.drift.variables()
-        if variables.empty:
+        if (variables := self.drift.variables).empty:
             return {}
         return {"most_moved": variables["variable"].iloc[0], "its_psi": variables["psi"].iloc[0]}
 
     @cached_property
     def headline(self) -> dict[str, Any]:
-        scores = self.counts.scores
-        figures: dict[str, Any] = {"rows": int(self.counts.rows.sum())}
+        scores, loans = self.counts.scores, self.counts.loans
+        figures: dict[str, Any] = {"rows": round(loans.sum())}
         if self.has_outcomes:
-            figures["bads"] = int(self.counts.rows[1])
-            figures["bad_rate"] = float(scores.bads.sum() / scores.counts.sum())
-            figures["gini"], figures["ks"] = (
-                (scores.gini, scores.ks) if self.can_rank else (None, None)
-            )
+            gini, ks = (scores.gini, scores.ks) if self.can_rank else (None, None)
+            figures |= {
+                "bads": round(loans[1]),
+                "bad_rate": scores.bad_rate,
+                "gini": gini,
+                "ks": ks,
+            }
         return figures | {
             "mean_score": float(np.average(scores.score, weights=scores.counts)),
             "mean_pd": float(np.average(self.card.pd_at(scores.score), weights=scores.counts)),
-            "psi": self.drift.score_psi()[0],
+            "psi": self.drift.score_psi[0],
         }
+
+    def lights(self) -> list[Light]:
+        lights = self.calibration.lights() if self.has_outcomes else []
+        if self.can_rank and not self.development:
+            lights.insert(0, gini_light(self.card, self.precision, self.thresholds))
+        if shortage := self._shortage():
+            lights = [replace(x, light="cannot tell") if x.light == "green" else x for x in lights]
+        if not self.development:
+            lights += self.drift.lights()
+        return [*self._leaks(), *shortage, *self._unknown_mix(), *lights]
+
+    def _shortage(self) -> list[Light]:
+        goods, bads = self.precision.sizes
+        size, noun, least = (goods, "loan", FEWEST_LOANS)
+        if self.has_outcomes:
+            (size, noun), least = min((bads, "bad"), (goods, "good")), FEWEST_BADS
+        if size >= least - 1e-9:
+            return []
+        finding = (
+            f"The sample is worth {plural(round(size), f'independent {noun}')}, and it takes "
+            f"{least} to clear a card."
+        )
+        return [Light(f"Enough {noun}s", size, "cannot tell", finding, "evidence")]
+
+    def _unknown_mix(self) -> list[Light]:
+        if self.development or not (why := self.card.design.unknown.get(self.basis)):
+            return []
+        finding = f"The card does not know the mix to compare with: {why}"
+        return [Light("Development mix known", 0, "cannot tell", finding, "evidence")]
+
+    def _leaks(self) -> list[Light]:
+        card = self.card
+        found = (d for d in card.development.decisions if d.rule == LEAKAGE)
+        suspects = {d.variable: d for d in reversed(list(found)) if d.variable in card.variables}
+        return [
+            Light(f"Leakage in {name}", d.value or 1, "amber", str(d), "leakage")
+            for name, d in suspects.items()
+        ]
 
 
 def plain(node: Any) -> Any:

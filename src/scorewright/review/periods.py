@@ -1,12 +1,14 @@
 """Naming and ordering the periods or segments of a sample."""
 
+import datetime as dt
+from collections.abc import Mapping
 from typing import Any
 
-from scorewright.card.counts import CardCounts
 from scorewright.errors import InputError
-from scorewright.sample.calendar import unpacked
+from scorewright.review.counts import CardCounts
 from scorewright.tables.dates import DateOrder, read_dates
 from scorewright.tables.numbers import read_number
+from scorewright.tables.periods import first_day, ordinal
 
 MISSING = "(missing)"
 MOST_LABELS = 20_000
@@ -14,34 +16,56 @@ MOST_LABELS = 20_000
 _MOST_DATES = 36
 _MOST_PERIODS = 500
 
-
-def in_order(parts: dict[str, CardCounts], order: DateOrder | None = None) -> dict[str, Any]:
-    """The `parts` for a `Review`, and those of them that are periods and so lie `in_time`."""
-    labels = [label for label in parts if label != MISSING]
-    numbers = [read_number(label, ".") for label in labels]
-    names = dict(zip(labels, labels, strict=True))  # of those that are periods
-    if None not in numbers:
-        labels.sort(key=lambda label: read_number(label, ".") or 0.0)
-    elif None not in (dates := read_dates(list(map(unpacked, labels)), order, "The period column")):
-        length = 10 if len(set(dates)) <= _MOST_DATES else 7
-        names = {
-            label: str(date)[: min(length, len(label))] if unpacked(label) == label else label
-            for label, date in zip(labels, dates, strict=True)
-        }
-        labels.sort(key=names.__getitem__)
-    else:
-        labels, names = sorted(labels), {}
-    ordered: dict[str, CardCounts] = {}
-    for label in labels + [MISSING] * (MISSING in parts):
-        add_to(ordered, names.get(label, label), parts[label])
-    refuse_many(len(ordered), _MOST_PERIODS)
-    return {"parts": ordered, "in_time": set(names.values())}
+Parts = dict[str, CardCounts]
+Places = dict[str, tuple[Any, str]]  # per label, its place in time and the name to show
 
 
-def add_to(parts: dict[str, CardCounts], name: str, counts: CardCounts) -> None:
+def arranged(
+    periods: Mapping[str, CardCounts], segments: Mapping[str, CardCounts], order: DateOrder | None
+) -> dict[str, Any]:
+    """As options of a `Review`. Labels that are no periods follow those that are."""
+    places = _places([label for label in periods if label != MISSING], order)
+    parts: Parts = {}
+    names: dict[Any, str] = {}  # two spellings of one period go under the first
+    for label in sorted(places, key=places.__getitem__):
+        add_to(parts, names.setdefault(*places[label]), periods[label])
+    parts |= _by_name({label: x for label, x in periods.items() if label not in places})
+    refuse_many(max(len(parts), len(segments)), _MOST_PERIODS)
+    return {"parts": parts, "in_time": set(names.values()), "segments": _by_name(segments)}
+
+
+def _by_name(parts: Mapping[str, CardCounts]) -> Parts:
+    return {label: parts[label] for label in sorted(parts, key=lambda x: (x == MISSING, x))}
+
+
+def _places(labels: list[str], order: DateOrder | None) -> Places:
+    """Under the one reading that suits most labels, since different kinds have no common order."""
+    numbers = {x: (n, x) for x in labels if (n := read_number(x, ".")) is not None}
+    counted = {x: (place, x) for x in labels if (place := ordinal(x))}
+    series = [place[0] for place, _ in counted.values()]
+    readings: list[Places] = [numbers, _dated(labels, order)]
+    for name in dict.fromkeys(series):
+        readings.append({x: found for x, found in counted.items() if found[0][0] == name})
+    return max(readings, key=len)
+
+
+def _dated(labels: list[str], order: DateOrder | None) -> Places:
+    places: Places = {x: (day, x) for x in labels if (day := first_day(x))}
+    rest = [label for label in labels if label not in places]
+    days = dict(zip(rest, read_dates(rest, order, "The period column"), strict=True))
+    by_month = len(set(days.values())) > _MOST_DATES
+    for label, day in days.items():
+        if day is not None and (by_month or len(label) <= len("2020-12")):
+            places[label] = dt.date(day.year, day.month, 1), f"{day:%Y-%m}"
+        elif day is not None:
+            places[label] = day, str(day)
+    return places
+
+
+def add_to(parts: Parts, name: str, counts: CardCounts) -> None:
     parts[name] = parts[name] + counts if name in parts else counts
 
 
 def refuse_many(count: int, most: int) -> None:
     if count > most:
-        raise InputError(f"The period column has over {most:,} values. Group them first.")
+        raise InputError(f"There are over {most:,} periods or segments. Group them first.")

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scorewright.card.counts import CardCounts, development_bins, development_scores
 from scorewright.card.data import CardData
-from scorewright.errors import InputError
+from scorewright.card.reference import reference
+from scorewright.errors import InputError, listing
 from scorewright.ratings.grades import concentration
 from scorewright.review.bins import counted_bins
+from scorewright.review.counts import CardCounts
 from scorewright.review.dashboard import dashboard
 from scorewright.review.figures import Figures, plain
 from scorewright.review.lights import COLOURS, Colour, Light, Thresholds, worst_first
+from scorewright.review.precision import Precision
 from scorewright.validation import Discrimination
+from scorewright.validation.discrimination import discrimination_of
 
 
 class Review:
@@ -28,6 +31,8 @@ class Review:
         Rows that could not be scored, and so are in no figure.
     coefficients : DataFrame or None
         The card's coefficients beside those refitted on this sample, if its rows were at hand.
+    waterfall : DataFrame or None
+        What the card's exclusions took out of this sample, if they were applied.
     """
 
     def __init__(
@@ -43,25 +48,32 @@ class Review:
         development: bool = False,
         judge_level: bool = True,
         in_time: Collection[str] = (),
+        segments: Mapping[str, CardCounts] | None = None,
     ) -> None:
         if not counts.scores.counts.any():
             raise InputError("No row could be scored, so there is nothing to review.")
-        whole = Figures(card, counts, outcomes, weighting, thresholds or Thresholds(), development)
-        self._whole, self._judge_level, self._in_time = whole, judge_level, in_time
-        self._parts = {
-            name: replace(whole, counts=part, development=False)
-            for name, part in (parts or {}).items()
-            if part.scores.counts.any()
-        }
+        parts = {name: x for name, x in (parts or {}).items() if x.scores.counts.any()}
+        self._in_time = [name for name in parts if name in in_time]
+        whole = Figures(card, Precision(counts), outcomes, thresholds or Thresholds())
+        whole = replace(whole, judge_level=judge_level, looks=1 + len(self._in_time))
+
+        def of_part(part: CardCounts) -> Figures:
+            return replace(whole, precision=Precision(part, whole.precision))
+
+        self._whole, self._weighting = replace(whole, development=development), weighting
+        self._parts = {name: of_part(part) for name, part in parts.items()}
+        self._segments = {name: of_part(part) for name, part in (segments or {}).items()}
+        self.waterfall: pd.DataFrame | None = None
         self.unscored = unscored
         self.coefficients: pd.DataFrame | None = None
 
     @property
     def discrimination(self) -> Discrimination:
         """Every measure of the score's power to rank."""
-        if not self._whole.performance.scores.has_both:
+        self._whole.require_outcomes()
+        if not self._whole.can_rank:
             raise InputError("Discrimination can be measured only with both goods and bads.")
-        return self._whole.performance.discrimination
+        return discrimination_of(self._whole.counts.scores, self._whole.precision.gini_units)
 
     def calibration(self) -> pd.DataFrame:
         """PD against bad rate, with tests: per grade, or per development decile.
@@ -70,7 +82,7 @@ class Review:
         -------
         DataFrame
         """
-        return self._whole.performance.grades.copy()
+        return self._whole.calibration.grades.copy()
 
     def stability(self) -> pd.DataFrame:
         """Per variable, most moved first: PSI, move of the mean score, bin that adds most PSI.
@@ -79,7 +91,7 @@ class Review:
         -------
         DataFrame
         """
-        return self._whole.drift.variables()
+        return self._whole.drift.variables.copy()
 
     def bins(self) -> pd.DataFrame:
         """The card's bins with this sample's own counts and, given outcomes, bad rates and WoE.
@@ -93,17 +105,42 @@ class Review:
         )
 
     def periods(self) -> pd.DataFrame:
-        """The main figures per period or segment.
+        """The main figures per period, in the order of time.
+
+        Returns
+        -------
+        DataFrame
+            A label that is no period comes last, with the `kind` "segment" and no `light`: it
+            differs from the whole by its nature.
+        """
+        rows = []
+        for name, part in self._parts.items():
+            light = part.drift_light.light if name in self._in_time else None
+            judged = {"light": light, "kind": "period" if light else "segment"}
+            rows.append({"period": name, **part.headline, **part.most_moved(), **judged})
+        return pd.DataFrame(rows)
+
+    def segments(self) -> pd.DataFrame:
+        """The main figures per segment.
 
         Returns
         -------
         DataFrame
         """
-        rows = [
-            {"period": name, **part.headline, **part.most_moved(), "light": part.drift_light.light}
-            for name, part in self._parts.items()
-        ]
-        return pd.DataFrame(rows)
+        parts = self._segments.items()
+        return pd.DataFrame([{"segment": n, **x.headline, **x.most_moved()} for n, x in parts])
+
+    def _notes(self) -> list[str]:
+        notes, whole = [], self._whole
+        if others := listing([name for name in self._parts if name not in self._in_time], 4):
+            notes.append(f"Not read as periods, so taken as segments, with no light: {others}.")
+        design, rows = whole.card.design, whole.card.development.rows
+        if (design.accounts or rows) < rows and not (whole.counts.batches or whole.development):
+            notes.append(
+                "Each row was taken as its own account, unlike in development. If accounts repeat, "
+                "name them, or the lights will be too ready to turn."
+            )
+        return notes
 
     def lights(self) -> pd.DataFrame:
         """Every check with its value, light and finding, worst first.
@@ -116,23 +153,14 @@ class Review:
 
     @property
     def light(self) -> Colour:
-        """The worst light."""
+        """The worst light: "red", "amber", "cannot tell" or "green"."""
         return self._lights[0].light if self._lights else "green"
 
     @cached_property
     def _lights(self) -> list[Light]:
-        whole = self._whole
-        lights = whole.performance.ranking_lights() if whole.has_outcomes else []
-        if whole.has_outcomes and self._judge_level:
-            level, fit = whole.performance.calibration_lights()
-            # On its own training rows a large sample fails the test of fit over trifles.
-            lights += [level] if whole.development else [level, fit]
-        if not whole.development:
-            lights += whole.drift.lights()
-        # One period can drift a long way and hardly show in the whole. A segment differs from the
-        # whole by its nature.
-        periods = {n: x.drift_light for n, x in self._parts.items() if n in self._in_time}
-        if periods:
+        lights = self._whole.lights()
+        # One period can drift a long way and hardly show in the whole.
+        if periods := {name: self._parts[name].drift_light for name in self._in_time}:
             name = max(periods, key=lambda n: (COLOURS.index(periods[n].light), periods[n].value))
             worst = periods[name]
             check, finding = f"{worst.check} in {name}", f"In {name}: {worst.finding}"
@@ -147,20 +175,25 @@ class Review:
         dict
         """
         summary = self._whole.headline | {"unscored": self.unscored, "light": self.light}
+        summary["weighting"] = self._weighting
+        summary["by_account"] = bool(self._whole.counts.batches)
         if self._whole.can_rank:
             summary["gini_interval"] = self.discrimination.interval()
             summary["discrimination"] = self.discrimination.summary().to_dict()
         if self._whole.has_outcomes:
-            summary["calibration"] = self._whole.performance.calibration | {
+            summary["calibration"] = self._whole.calibration.figures | {
                 "grades": self.calibration()
             }
             if self._whole.card.grades:
-                summary["concentration"] = concentration(self._whole.performance.grades["count"])
+                summary["concentration"] = concentration(self._whole.calibration.grades["count"])
         tables = {
             "lights": self.lights(),
             "stability": self.stability(),
             "periods": self.periods(),
+            "segments": self.segments(),
             "coefficients": self.coefficients,
+            "waterfall": self.waterfall,
+            "notes": self._notes(),
         }
         return plain(summary | {k: t for k, t in tables.items() if t is not None and len(t)})
 
@@ -174,7 +207,12 @@ def figures_of(review: Review) -> Figures:
 
 def development_review(card: CardData) -> Review:
     """Of the training sample, from the counts in the card."""
-    scores = development_scores(card, booked=True)
-    totals = np.array([scores.goods.sum(), scores.bads.sum()])
-    counts = CardCounts(scores, development_bins(card, booked=True), totals.round(), totals)
-    return Review(card, counts, outcomes=True, development=True, judge_level=not card.pd_moved)
+    booked = reference(card, "booked")
+    rate, total = card.design.sample_bad_rate or booked.scores.bad_rate, booked.scores.counts.sum()
+    counts = CardCounts.of_development(booked, total * np.array([1 - rate, rate]))
+    return Review(card, counts, outcomes=True, development=True, judge_level=level_is_own(card))
+
+
+def level_is_own(card: CardData) -> bool:
+    """False if calibration moved the PDs on purpose, so that development cannot match them."""
+    return not card.calibration.shift

@@ -13,6 +13,7 @@ from scorewright._arrays import Ints
 from scorewright.errors import InputError
 from scorewright.tables import cells
 from scorewright.tables.dates import DateOrder, read_dates
+from scorewright.tables.periods import first_day, ordinal
 
 Frequency: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 Period: TypeAlias = int | str | dt.date
@@ -20,7 +21,6 @@ Period: TypeAlias = int | str | dt.date
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 # 202012 is followed by 202101, so such numbers are dates.
 _PACKED = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[012])([0-3]\d)?")
-_QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Calendar:
         cls, column: pd.Series, frequency: Frequency | None, order: DateOrder | None
     ) -> "Calendar":
         """Dates count in months, unless they are all whole quarters or years apart."""
-        labels = _labels(column).names
+        labels = _uncounted(_labels(column).names)
         if all(re.fullmatch(r"-?\d+", x) for x in labels) and not all(
             map(_PACKED.fullmatch, labels)
         ):
@@ -56,14 +56,13 @@ class Calendar:
 
     def _numbers(self, labels: list[str], owner: str) -> list[int]:
         if self.frequency is None:
-            for label in labels:
+            for label in (labels := _uncounted(labels)):
                 if not re.fullmatch(r"-?\d{1,12}", label):
                     raise InputError(f"{owner} has {label!r}, but periods are whole numbers here.")
             return list(map(int, labels))
         numbers = []
-        for label, date in zip(
-            labels, read_dates(list(map(unpacked, labels)), self.date_order, owner), strict=True
-        ):
+        days = read_dates([str(first_day(x) or x) for x in labels], self.date_order, owner)
+        for label, date in zip(labels, days, strict=True):
             if date is None:
                 raise InputError(
                     f"{owner} has {label!r}. Periods must all be whole numbers, or all dates."
@@ -73,6 +72,13 @@ class Calendar:
             else:
                 numbers.append((date.toordinal() - 1) // (7 if self.frequency == "week" else 1))
         return numbers
+
+    def after(self, numbers: Ints, periods: int) -> Ints:
+        """So many periods later. Where days stand for any dates, a period is a month."""
+        if self.frequency != "day":
+            return numbers + periods
+        days = pd.to_datetime(numbers - (dt.date(1970, 1, 1).toordinal() - 1), unit="D")
+        return numbers + (days + pd.DateOffset(months=periods) - days).days.to_numpy()
 
     def label(self, number: int) -> int | str:
         if self.frequency is None:
@@ -96,9 +102,9 @@ def refuse_blanks(column: pd.Series, labels: cells.Labels) -> None:
         raise InputError(f"{column.name} is blank at {where}. Every row needs one.")
 
 
-def unpacked(label: str) -> str:
-    if packed := _PACKED.fullmatch(label):
-        return f"{packed[1]}-{packed[2]}-{packed[3] or 1}"
-    if quarter := _QUARTER.fullmatch(label):
-        return f"{quarter[1]}-{3 * int(quarter[2]) - 2}-1"
-    return f"{label}-1-1" if re.fullmatch(r"\d{4}", label) else label
+def _uncounted(labels: list[str]) -> list[str]:
+    """`M1`, `M2` and so on as whole numbers, if all the labels are of one such series."""
+    found = [place for label in labels if (place := ordinal(label))]
+    series = {name for name, _ in found}
+    counted = len(found) == len(labels) and len(series) == 1 and series != {"name"}
+    return [str(number) for _, number in found] if counted else labels

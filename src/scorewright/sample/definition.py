@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from scorewright._arrays import Floats, Ints, Mask
+from scorewright._arrays import Floats, Ints, Mask, sums_by
 from scorewright.card.rules import NumericRule
 from scorewright.errors import InputError
 from scorewright.sample.events import Events
@@ -58,16 +58,19 @@ def worst_against_current(
 
 def vintages(events: Events, opened: Ints, width: int) -> pd.DataFrame:
     timeline = events.timeline
-    accounts = np.flatnonzero(events.used)[
-        np.unique(timeline.account[events.used], return_index=True)[1]
-    ]
+    first_rows = np.unique(timeline.account[events.used], return_index=True)[1]
+    accounts = np.flatnonzero(events.used)[first_rows]
     opened, bad = opened[accounts], events.ever_bad[accounts]
-    age_at_default, vintage = events.defaults_at[accounts] - opened, opened // width * width
-    curves = {}
+    first_seen = np.maximum(timeline.first(events.used)[accounts] - opened, 0)
+    age_at_default = np.maximum(events.defaults_at[accounts] - opened, 0)
+    vintage, periods, curves = opened // width * width, np.unique(timeline.period[events.used]), {}
     for first in np.unique(vintage).tolist():
         members: Mask = vintage == first
         # Only as far as its youngest account has been watched, or the curve would flatten.
-        ages = np.arange(events.end - opened[members].max() + 1)
-        defaults = np.searchsorted(np.sort(age_at_default[members & bad]), ages, side="right")
-        curves[timeline.calendar.label(first)] = pd.Series(defaults / members.sum())
+        ages = max(int(events.end - opened[members].max()) + 1, 0)
+        entered = np.cumsum(sums_by(first_seen[members], None, ages)[:ages])
+        defaults = sums_by(age_at_default[members & bad], None, ages)[:ages]
+        curve = np.cumsum(defaults / np.maximum(entered, 1))
+        seen = np.isin(np.unique(opened[members])[:, None] + np.arange(ages), periods).any(axis=0)
+        curves[timeline.calendar.label(first)] = pd.Series(curve).where(seen & (entered > 0))
     return pd.DataFrame(curves).rename_axis(index="periods on book", columns="vintage")

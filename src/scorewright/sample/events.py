@@ -54,6 +54,19 @@ class Events:
         ahead = self.defaults_at - self.timeline.period
         return self.ever_bad & (ahead > 0) & (ahead <= window)
 
+    def seen_within(self, window: int) -> Mask:
+        """Whether a default, a payoff or a last row tells how the window went, so far."""
+        period = self.timeline.period
+        at_the_end = self.timeline.row_after(np.minimum(window, self.end - period), self.used) >= 0
+        return self.bad_within(window) | (self.closes_at <= period + window) | at_the_end
+
+    def has_outcome(self, window: int) -> Mask:
+        """Whether the row is of an open account, whose window had an observed outcome."""
+        period = self.timeline.period
+        is_open = self.known & (period < np.minimum(self.defaults_at, self.closes_at))
+        whole = (period + window <= self.end) | (self.closes_at <= period + window)
+        return is_open & (self.bad_within(window) | (whole & self.seen_within(window)))
+
 
 def find_duplicates(
     frame: pd.DataFrame, key: Ints, severity: Ints, rule: Duplicates

@@ -1,6 +1,7 @@
 """Derived variables, exclusion rules, and the waterfall of what each rule removed."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,24 +10,26 @@ from scorewright._arrays import Floats, Mask
 from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans
 from scorewright.card import derived as expressions
-from scorewright.card.data import Derived
+from scorewright.card.design import Derived, SampleDesign
 from scorewright.card.record import Removal
-from scorewright.errors import InputError
+from scorewright.errors import InputError, listing, warn
 from scorewright.tables.faults import Fault
-from scorewright.tables.names import find_columns
+from scorewright.tables.names import find_columns, loose_name
 
 
 class Waterfall:
     """Rows are removed by one rule after another; each counts for the first rule that hits it."""
 
-    def __init__(self, outcomes: Outcomes) -> None:
-        self._outcomes = outcomes
+    def __init__(self, outcomes: Outcomes, observed: Mask | None = None) -> None:
+        """`observed` marks the rows whose outcome is known, if not all are."""
+        self._outcomes, self._observed = outcomes, observed
         self.lines: list[Removal] = []
         self.kept = np.ones(len(outcomes), dtype=bool)
         self.remove("all rows", "", ~self.kept)
 
     def remove(self, name: str, rule: str, rows: Mask) -> None:
-        gone = self._outcomes.take(rows & self.kept)
+        gone = self._outcomes.take(rows := rows & self.kept)
+        unknown = self._observed is not None and rows.any() and not self._observed[rows].any()
         self.kept &= ~rows
         left = self._outcomes.take(self.kept)
         self.lines.append(
@@ -35,12 +38,24 @@ class Waterfall:
                 rule=rule,
                 rows=len(gone),
                 weight=gone.total,
-                bads=gone.total_bads,
+                bads=gone.total_bads or (None if unknown else 0.0),
                 rows_left=len(left),
                 weight_left=left.total,
                 bads_left=left.total_bads,
             )
         )
+
+
+def added(first: Sequence[Removal], second: Sequence[Removal]) -> list[Removal]:
+    """The waterfall of two batches together."""
+    lines = []
+    for ours, theirs in zip(first, second, strict=True):
+        counts = ours.model_dump(exclude={"name", "rule"})
+        sums: dict[str, Any] = {k: (v or 0) + (getattr(theirs, k) or 0) for k, v in counts.items()}
+        if not any(line.rows and line.bads is not None for line in (ours, theirs)) and sums["rows"]:
+            sums["bads"] = None
+        lines.append(ours.model_copy(update=sums))
+    return lines
 
 
 def derive_and_exclude(
@@ -60,6 +75,32 @@ def derive_and_exclude(
         waterfall.remove(name, rule, hit == 1)
     _raise_if_kept(faults, waterfall.kept)
     return Loans(frame, loans.outcomes)
+
+
+class StoredExclusions:
+    """A card's exclusions, as far as data with these columns allow. It warns of the others."""
+
+    def __init__(self, design: SampleDesign, columns: Sequence[str]) -> None:
+        present = {loose_name(name): name for name in columns}
+        made = {loose_name(definition.name): definition.name for definition in design.derived}
+        self._rules: dict[str, str] = {}
+        self.columns: list[str] = []  # those that the rules read
+        read: list[str] = []
+        for name, rule in ((x.name, x.rule) for x in design.exclusions):
+            own = [made.get(loose_name(column), column) for column in expressions.columns_of(rule)]
+            inputs = expressions.input_columns(own, design.derived)
+            if absent := [column for column in inputs if loose_name(column) not in present]:
+                warn(f"The exclusion {name!r} was not applied: the data lacks {listing(absent)}.")
+                continue
+            self._rules[name], read = rule, read + own
+            self.columns += [c if c in columns else present[loose_name(c)] for c in inputs]
+        self._derived = expressions.needed(read, design.derived)
+        if design.max_row_missing < 1:
+            warn("Development left out rows with many missing values; here they are kept.")
+
+    def apply(self, loans: Loans, waterfall: Waterfall) -> None:
+        inputs = Loans(loans.frame[list(dict.fromkeys(self.columns))], loans.outcomes)
+        derive_and_exclude(inputs, self._derived, self._rules, waterfall)
 
 
 def condition(rule: str, frame: pd.DataFrame, owner: str, among: Mask | None = None) -> Floats:

@@ -89,6 +89,7 @@ class Panel:
         dates: Sequence[Period] | None = None,
         paid_off: Literal["good", "exclude"] = "good",
         incomplete: Literal["exclude", "observed"] = "exclude",
+        vanished: Literal["exclude", "good"] = "exclude",
         seed: int = 0,
     ) -> Snapshots:
         """The development sample. Bad means a default in the `window` periods after the snapshot.
@@ -111,6 +112,8 @@ class Panel:
             What a payoff within the window counts as.
         incomplete : {"exclude", "observed"}
             What becomes of a snapshot whose window runs past the end of the data.
+        vanished : {"exclude", "good"}
+            And of one whose account has no default, no payoff, and no row at the window's end.
         seed : int
             The same seed gives the same draw.
 
@@ -120,9 +123,11 @@ class Panel:
         """
         options = {"window": window, "cohorts": cohorts, "every": every, "start": start}
         options |= {"paid_off": paid_off, "incomplete": incomplete, "seed": seed}
-        design = checked(SnapshotDesign, {**options, "dates": dates}, "snapshots")
+        design = checked(
+            SnapshotDesign, {**options, "dates": dates, "vanished": vanished}, "snapshots"
+        )
         outcomes = self._rows.outcomes(design)
-        waterfall = Waterfall(outcomes)
+        waterfall = self._rows.waterfall(outcomes, design)
         self._rows.draw(design, waterfall)
         rows, timeline = waterfall.kept, self._events.timeline
         kept = self._frame.loc[rows]
@@ -135,6 +140,7 @@ class Panel:
             _outcomes=outcomes.take(rows),
             _periods=timeline.period[rows],
             _calendar=timeline.calendar,
+            _window=design.window,
         )
 
     def lifetimes(self) -> pd.DataFrame:
@@ -178,7 +184,12 @@ class Panel:
         longest = checked(SnapshotDesign, design | {"window": max(windows)}, "bad_rate_by_window")
         waterfall = Waterfall(self._rows.outcomes(longest))
         self._rows.draw(longest, waterfall)
-        rates = {w: self._events.bad_within(w)[waterfall.kept].mean() for w in sorted(windows)}
+        events, rows = self._events, waterfall.kept
+        watched = events.end - events.timeline.period[rows].min()
+        rates = {
+            window: events.bad_within(window)[rows].mean() if window <= watched else np.nan
+            for window in sorted(windows)
+        }
         return pd.Series(rates, name="bad_rate").rename_axis("window")
 
     def roll_rates(
@@ -231,6 +242,8 @@ class Panel:
         """
         timeline = self._events.timeline
         now = int(timeline.period.max()) if at is None else timeline.calendar.number(at, "at")
+        if now not in timeline.period:
+            raise InputError(f"The panel has no rows at {at}.")
         reach = window or int(np.ptp(timeline.period)) + 1
         return definition.worst_against_current(
             self._events, self._rows.numbers(column), buckets, reach, now
@@ -240,7 +253,8 @@ class Panel:
         """The share of each vintage that has defaulted, by periods on book.
 
         An account's vintage is its first observation, or its period in the column `opened`,
-        in groups of `width` periods.
+        in groups of `width` periods. An age at which no account of the vintage was observed is
+        empty, and an account that is first seen late counts from then on.
 
         Parameters
         ----------

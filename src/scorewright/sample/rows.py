@@ -11,12 +11,12 @@ from scorewright._arrays import Floats, Ints, Mask
 from scorewright._checks import STRICT
 from scorewright._counts.outcomes import Outcomes
 from scorewright.card.derived import columns_of
-from scorewright.card.record import Record, raise_warnings
+from scorewright.card.record import Record, Removal, raise_warnings
 from scorewright.errors import InputError, plural
 from scorewright.sample.calendar import Frequency
 from scorewright.sample.events import Duplicates, Events, find_duplicates
 from scorewright.sample.exclusions import Waterfall, condition
-from scorewright.sample.snapshots import SnapshotDesign, removals
+from scorewright.sample.snapshots import VANISHED, SnapshotDesign, removals
 from scorewright.sample.timeline import Timeline
 from scorewright.tables import cells
 from scorewright.tables.dates import DateOrder
@@ -24,6 +24,8 @@ from scorewright.tables.faults import numbers_of
 from scorewright.tables.names import find_column, loose_name
 
 STEP = "sample"
+# Leaving out vanished accounts deserves a warning if it may raise the bad rate by this share.
+_NOTABLE_BIAS = 0.05
 
 
 class PanelLayout(BaseModel):
@@ -125,7 +127,17 @@ class PanelRows:
     def outcomes(self, design: SnapshotDesign) -> Outcomes:
         return Outcomes(self.events.bad_within(design.window), groups=self.events.timeline.account)
 
-    def draw(self, design: SnapshotDesign, waterfall: Waterfall) -> None:
+    def conflicts(self) -> pd.DataFrame:
+        events, key = self.events, self.events.timeline.key
+        rows = np.flatnonzero(np.isin(key, key[events.overruled]) & ~events.exact_duplicate)
+        rows = rows[np.argsort(key[rows], kind="stable")]
+        return self.frame.iloc[rows].assign(kept=~events.overruled[rows])
+
+    def waterfall(self, outcomes: Outcomes, design: SnapshotDesign) -> Waterfall:
+        return Waterfall(outcomes, self.events.has_outcome(design.window))
+
+    def draw(self, design: SnapshotDesign, waterfall: Waterfall) -> Record:
+        """Take out the rows that are no usable snapshots. Gives the warnings that were raised."""
         events, rule = self.events, self.layout.duplicates
         waterfall.remove("exact duplicates", "the same as an earlier row", events.exact_duplicate)
         waterfall.remove("conflicting duplicates", f"the {rule} row is kept", events.overruled)
@@ -135,9 +147,24 @@ class PanelRows:
         if not waterfall.kept.any():
             steps = [f"{line.name}: {line.rows:,}" for line in waterfall.lines if line.rows]
             raise InputError(f"No snapshot is left. Rows removed as {'; '.join(steps)}.")
+        record = Record()
+        for line in waterfall.lines:
+            if line.name == VANISHED:
+                _note_bias(line, record)
+        raise_warnings(record)
+        return record
 
-    def conflicts(self) -> pd.DataFrame:
-        events, key = self.events, self.events.timeline.key
-        rows = np.flatnonzero(np.isin(key, key[events.overruled]) & ~events.exact_duplicate)
-        rows = rows[np.argsort(key[rows], kind="stable")]
-        return self.frame.iloc[rows].assign(kept=~events.overruled[rows])
+
+def _note_bias(vanished: Removal, record: Record) -> None:
+    """A default is always seen, so it is mostly goods that vanish."""
+    notable = vanished.rows >= 10 and vanished.weight >= _NOTABLE_BIAS * vanished.weight_left
+    if not (notable and vanished.bads_left):
+        return
+    rate = vanished.bads_left / vanished.weight_left
+    if_good = vanished.bads_left / (vanished.weight_left + vanished.weight)
+    reason = (
+        f"{plural(vanished.rows, 'snapshot')} whose accounts vanish within the window were left "
+        f"out, so the bad rate is {rate:.2%}; if they were good, it would be {if_good:.2%}. If "
+        "accounts that vanish were closed, give a `payoff`, or set `vanished` to 'good'."
+    )
+    record.add(STEP, None, "warning", reason, rate, if_good, VANISHED)

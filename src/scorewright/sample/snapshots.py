@@ -11,11 +11,14 @@ from pydantic import BaseModel, Field, model_validator
 from scorewright._arrays import Ints, Mask
 from scorewright._checks import STRICT, Seed
 from scorewright._counts.outcomes import Outcomes
+from scorewright.card.record import Removal, as_table
 from scorewright.errors import InputError, listing
 from scorewright.sample.calendar import Calendar, Period
 from scorewright.sample.events import Events
-from scorewright.sample.splits import split_rows
+from scorewright.sample.exclusions import Waterfall
+from scorewright.sample.splits import PURGED, check_purge, reaching, split_rows
 
+VANISHED = "vanished"
 Periods = Annotated[int, Field(ge=1, le=100_000)]
 
 
@@ -29,6 +32,7 @@ class SnapshotDesign(BaseModel):
     dates: list[Period] | None = None
     paid_off: Literal["good", "exclude"] = "good"
     incomplete: Literal["exclude", "observed"] = "exclude"
+    vanished: Literal["exclude", "good"] = "exclude"
     seed: Seed = 0
 
     @model_validator(mode="after")
@@ -59,10 +63,10 @@ def removals(
     yield from already
     too_late = f"fewer than {least} periods before the data ends at {last}"
     yield "window past the data", too_late, cut_short
-    watched = np.minimum(window, events.end - period)
     good, paid = ~events.bad_within(window), events.closes_at <= period + window
-    gone = timeline.row_after(watched, events.used) < 0
-    yield "vanished", "no default, no payoff and no row at the window's end", good & ~paid & gone
+    if design.vanished == "exclude":
+        rule = "no default, no payoff and no row at the window's end"
+        yield VANISHED, rule, ~events.seen_within(window)
     if design.paid_off == "exclude":
         yield "paid off", "payoff within the window", good & paid
     if events.indeterminate.any():
@@ -128,9 +132,15 @@ class Snapshots:
     _outcomes: Outcomes
     _periods: Ints
     _calendar: Calendar
+    _window: int
 
     def split(
-        self, *, test_share: float = 0.3, out_of_time: Period | None = None, seed: int = 0
+        self,
+        *,
+        test_share: float = 0.3,
+        out_of_time: Period | None = None,
+        purge: bool = True,
+        seed: int = 0,
     ) -> dict[str, "Snapshots"]:
         """The samples `train`, `test` and, from the period `out_of_time` on, `out_of_time`.
 
@@ -142,6 +152,9 @@ class Snapshots:
             The share of accounts held out for the test.
         out_of_time : int, str or date, optional
             The first period that is held out.
+        purge : bool
+            Leave out the earlier snapshots whose windows reach into the out-of-time sample's
+            outcomes. Without that, one default can be both trained and tested on.
         seed : int
             The same seed gives the same draw.
 
@@ -154,8 +167,21 @@ class Snapshots:
         late = None
         if out_of_time is not None:
             late = self._periods >= self._calendar.number(out_of_time, "out_of_time")
+        if late is not None and purge:
+            rest = self._purged(late)
+            return rest.split(
+                test_share=test_share, out_of_time=out_of_time, purge=False, seed=seed
+            )
         parts = split_rows(self._outcomes, test_share, seed, late)
-        return {name: self._take(rows) for name, rows in parts.items()}
+        return {name: self._take(share > 0) for name, share in parts.items()}
+
+    def _purged(self, late: Mask) -> "Snapshots":
+        purged = reaching(self._periods, self._periods + self._window, late)
+        check_purge(self._outcomes, purged, late)
+        waterfall = Waterfall(self._outcomes)
+        waterfall.remove(*PURGED, purged)
+        lines = [self.waterfall, as_table(waterfall.lines[1:], Removal)]
+        return replace(self._take(~purged), waterfall=pd.concat(lines, ignore_index=True))
 
     def _take(self, rows: Mask) -> "Snapshots":
         shown = {name: getattr(self, name).loc[rows] for name in ("X", "y", "account", "period")}

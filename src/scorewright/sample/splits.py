@@ -1,15 +1,21 @@
 """Setting loans aside to test the card on. An account goes whole to one side."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from scorewright._arrays import Floats, Mask
-from scorewright._counts.outcomes import Outcomes
+from scorewright._arrays import Floats, Ints, Mask, sums_by
+from scorewright._counts.outcomes import MOST_EXPANDED, Outcomes
+from scorewright.card.record import Record, raise_warnings
+from scorewright.errors import InputError, plural
 
 _OPTIONS = {
     "train": "`test_share` and `out_of_time`",
     "test": "`test_share`",
     "out_of_time": "`out_of_time`",
 }
+PURGED = "purged", "the window reaches into the out-of-time sample's outcomes"
+_FEW_BADS = 100
 
 
 def positions(outcomes: Outcomes, seed: int) -> Floats:
@@ -25,15 +31,67 @@ def positions(outcomes: Outcomes, seed: int) -> Floats:
     return place[unit_of_row]
 
 
+def allot(outcomes: Outcomes, seed: int, bounds: Sequence[float]) -> Floats:
+    """Per part, the share of each row that falls in it. `bounds` divide the range from 0 to 1.
+
+    A row with a frequency weight is so many loans, and they are divided as their copies would be.
+    """
+    repeats, size = outcomes.repeats if outcomes.groups is None else None, len(bounds) + 1
+    if repeats is not None and repeats.sum() > MOST_EXPANDED:
+        drawn = np.random.default_rng(seed).multinomial(repeats, np.diff([0, *bounds, 1]))
+        return drawn.T / repeats
+    row = np.repeat(np.arange(len(outcomes)), 1 if repeats is None else repeats)
+    loans = outcomes if repeats is None else Outcomes(outcomes.bad[row])
+    part = np.searchsorted(bounds, positions(loans, seed), side="right")
+    counts = sums_by(part * len(outcomes) + row, None, size * len(outcomes)).reshape(size, -1)
+    return counts / counts.sum(axis=0)
+
+
 def split_rows(
     outcomes: Outcomes, test_share: float, seed: int, late: Mask | None
-) -> dict[str, Mask]:
+) -> dict[str, Floats]:
+    """Per sample, the share of each row that it has."""
     outcomes.require_both("The data, after any exclusions,")
     early = np.ones(len(outcomes), dtype=bool) if late is None else ~late
-    test = np.zeros_like(early)
-    test[early] = positions(outcomes.take(early), seed) < test_share
-    parts = {"train": early & ~test, "test": test if test_share else None, "out_of_time": late}
-    found = {name: rows for name, rows in parts.items() if rows is not None}
-    for name, rows in found.items():
-        outcomes.take(rows).require_both(f"The {name} sample (see {_OPTIONS[name]})")
-    return found
+    test, train = np.zeros((2, len(outcomes)))
+    test[early], train[early] = allot(outcomes.take(early), seed, [test_share])
+    parts: dict[str, Floats] = {"train": train}
+    parts |= {"test": test} if test_share else {}
+    parts |= {} if late is None else {"out_of_time": late * 1.0}
+    for name, share in parts.items():
+        outcomes.take(share > 0).require_both(f"The {name} sample (see {_OPTIONS[name]})")
+    return parts
+
+
+def reaching(periods: Ints, window_ends: Ints, late: Mask) -> Mask:
+    """The earlier rows whose windows reach into the outcomes of the out-of-time sample.
+
+    All go, bad or not, since taking only the defaults that both samples share would bias the rest.
+    """
+    return ~late & (window_ends > periods[late].min(initial=np.iinfo(np.int64).max))
+
+
+def check_purge(outcomes: Outcomes, purged: Mask, late: Mask) -> Record:
+    """Refuse a purge that leaves nothing. Gives the warnings that were raised."""
+    record, early = Record(), ~late & ~purged
+    gone, left = (float(outcomes.loans @ (rows & outcomes.bad)) for rows in (purged, early))
+    advice = "Start the out-of-time sample later, or shorten the window."
+    if purged.any() and not left:
+        raise InputError(f"No bad's window ends before the out-of-time sample begins. {advice}")
+    if gone > left or (gone and left < _FEW_BADS):
+        reason = (
+            f"Purging the windows that reach into the out-of-time sample leaves only "
+            f"{plural(left, 'bad')} of {gone + left:,.0f} to fit and test on. {advice}"
+        )
+        record.add("sample", None, "warning", reason, left, rule=PURGED[0])
+    if outcomes.groups is not None:
+        before, after = (outcomes.groups[rows & outcomes.bad] for rows in (early, late))
+        if not purged.any() and (shared := len(np.intersect1d(before, after))):
+            reason = (
+                f"{plural(shared, 'account')} went bad both before and in the out-of-time sample, "
+                "which flatters it if the default is the same. Purge them: keep `purge` on, and "
+                "for a flat file set `window` under [split]."
+            )
+            record.add("sample", None, "warning", reason, shared, rule=PURGED[0])
+    raise_warnings(record)
+    return record

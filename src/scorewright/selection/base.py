@@ -1,6 +1,7 @@
 """What the selection steps share."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_array
 
+from scorewright._counts.effects import effect_on_bins
 from scorewright._estimator.base import Transformer
 from scorewright._estimator.loans import Data, Loans
 from scorewright._logit.matrix import Column, DesignMatrix
@@ -95,5 +97,6 @@ def _matrix(loans: Loans) -> DesignMatrix:
         if not np.isfinite(numbers).all():
             raise InputError(f"{name} has NaN or inf. This step takes a Binner's WoE columns.")
         values, codes = np.unique(numbers, return_inverse=True)
-        columns.append(Column.counted(name, codes, values, loans.outcomes))
+        counted = Column.counted(name, codes, values, loans.outcomes)
+        columns.append(replace(counted, effect=effect_on_bins(codes, loans.outcomes)))
     return DesignMatrix(columns, loans.outcomes)

@@ -49,7 +49,8 @@ def _best_change(matrix: DesignMatrix, blocks: Sequence["_Steps"], origin: Float
     bounds = np.hstack([[[-np.inf], [np.inf]], *(block.bounds for block in blocks)])
     # Weight that is not evidence must not outweigh the penalty.
     unit = unit_at(outcomes.total_bads / outcomes.total, outcomes.units)
-    penalty = block_diag(np.zeros((1, 1)), *(block.penalty for block in blocks)) * unit
+    penalties = (x.penalty * c.effect for x, c in zip(blocks, matrix.columns, strict=True))
+    penalty = block_diag(np.zeros((1, 1)), *penalties) * unit
 
     def penalised(steps: Floats) -> Moments:
         at = bin_moments(matrix, origin + (change := to_bins @ steps))

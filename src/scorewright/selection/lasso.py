@@ -68,4 +68,5 @@ def _penalised(path: SelectionPath, penalty: float, start: Floats) -> Floats:
 def _bic(path: SelectionPath, names: tuple[str, ...]) -> float:
     if (fit := path.trial(names)) is None:
         return math.inf
-    return len(names) * math.log(path.matrix.outcomes.total) - 2 * fit.at.loglik
+    total, effects = path.matrix.outcomes.total, [path.matrix[name].effect for name in names]
+    return sum(effect * math.log(total / effect) for effect in effects) - 2 * fit.at.loglik

@@ -89,7 +89,8 @@ def _failure(
 def strength(column: Column, units: tuple[float, float] = (1, 1)) -> dict[str, float]:
     goods, bads = column.goods, column.bads
     totals = Totals(goods.sum(), bads.sum())
-    chi2, pvalue = homogeneity(goods / units[0], bads / units[1], column.searched)
+    real = goods / units[0] / column.effect, bads / units[1] / column.effect
+    chi2, pvalue = homogeneity(*real, column.searched)
     return {
         "bins": int(np.count_nonzero(column.counts)),
         "iv": float(information_value(goods, bads).sum()),

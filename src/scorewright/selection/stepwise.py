@@ -118,11 +118,13 @@ class Stepwise(Regression):
         return -change, change < 0, f"{self.criterion.upper()} {change:+.2f}", change, 0.0
 
     def _change(self, path: SelectionPath, names: list[str]) -> float:
-        """What the criterion would gain or lose by moving to the model of `names`."""
-        penalty = 2.0 if self.criterion == "aic" else math.log(path.matrix.outcomes.total)
+        """What the criterion would gain or lose by moving one variable, to the model of `names`."""
+        (moved,) = set(names) ^ set(path.fit.names)
+        effect = path.matrix[moved].effect
+        penalty = 2.0 if self.criterion == "aic" else math.log(path.matrix.outcomes.total / effect)
         if (trial := path.trial(names)) is None:
             return math.inf
-        gain = trial.at.loglik - path.fit.at.loglik
+        gain = (trial.at.loglik - path.fit.at.loglik) / effect
         return penalty * (len(names) - len(path.fit.names)) - 2 * gain
 
     def _prune(self, path: SelectionPath) -> None:

@@ -1,16 +1,17 @@
 """Validation and monitoring from counts. Only counts per bin and per score reach the driver."""
 
 from collections import Counter
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as sf
 
+from scorewright._arrays import sums_by
 from scorewright._counts.kish import Weighting
+from scorewright._counts.outcomes import Outcomes, checked_weighting
 from scorewright._counts.ranking import Ranking
-from scorewright.card.counts import CardCounts
 from scorewright.card.data import CardData
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.card.scoring import warn_of_fallbacks
@@ -18,10 +19,14 @@ from scorewright.errors import InputError, plural, warn
 from scorewright.export.sql import by_bin, derived_stages
 from scorewright.export.sql_values import literal
 from scorewright.review import Review, Thresholds, periods
+from scorewright.review.counts import ByAccount, CardCounts
+from scorewright.review.reviewer import warn_of_weak_ground
 from scorewright.spark.scoring import column, native, values_of, with_stages
 
 _SCORE, _UNSCORED = -1, -2  # in place of a variable's position
 _MOST_CELLS = 5_000_000
+# Random groups of whole accounts vary as accounts do. This many give an error to about 3%.
+_ACCOUNT_GROUPS = 500
 
 
 def validate(
@@ -31,7 +36,9 @@ def validate(
     target: str,
     weight: str | None = None,
     weighting: Weighting = "frequency",
+    account: str | None = None,
     period: str | None = None,
+    segment: str | None = None,
     thresholds: Thresholds | None = None,
 ) -> Review:
     """As `scorewright.review.validate`, with no refitted coefficients. In `target`, 1 is bad.
@@ -47,8 +54,11 @@ def validate(
     weighting : {"frequency", "sampling"}
         A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
         size.
-    period : str, optional
-        A column of periods or segments.
+    account : str, optional
+        A column of accounts, if they have several rows. They are hashed into 500 groups, and
+        the errors come from how those differ.
+    period, segment : str, optional
+        Columns of periods, and of groups that are no periods.
     thresholds : Thresholds, optional
         Where the lights turn.
 
@@ -56,10 +66,8 @@ def validate(
     -------
     Review
     """
-    counts = _aggregate(card, frame, bad_flag(frame, target), weight, period)
-    return _review(
-        data_of(card), counts, period, outcomes=True, weighting=weighting, thresholds=thresholds
-    )
+    columns = {"weight": weight, "account": account, "period": period, "segment": segment}
+    return _review(card, frame, target, columns, weighting, thresholds)
 
 
 def monitor(
@@ -68,7 +76,9 @@ def monitor(
     *,
     weight: str | None = None,
     weighting: Weighting = "frequency",
+    account: str | None = None,
     period: str | None = None,
+    segment: str | None = None,
     thresholds: Thresholds | None = None,
 ) -> Review:
     """As `scorewright.review.monitor`.
@@ -82,8 +92,11 @@ def monitor(
     weighting : {"frequency", "sampling"}
         A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
         size.
-    period : str, optional
-        A column of periods or segments.
+    account : str, optional
+        A column of accounts, if they have several rows. They are hashed into 500 groups, and
+        the errors come from how those differ.
+    period, segment : str, optional
+        Columns of periods, and of groups that are no periods.
     thresholds : Thresholds, optional
         Where the lights turn.
 
@@ -91,10 +104,8 @@ def monitor(
     -------
     Review
     """
-    counts = _aggregate(card, frame, sf.lit(0), weight, period)
-    return _review(
-        data_of(card), counts, period, outcomes=False, weighting=weighting, thresholds=thresholds
-    )
+    columns = {"weight": weight, "account": account, "period": period, "segment": segment}
+    return _review(card, frame, None, columns, weighting, thresholds)
 
 
 def bad_flag(frame: DataFrame, target: str) -> Column:
@@ -110,22 +121,44 @@ def refuse_unclear_target(rows: int) -> None:
         )
 
 
-def _aggregate(
-    card: Scorecard, frame: DataFrame, bad: Column, weight: str | None, period: str | None
-) -> pd.DataFrame:
+def _review(
+    card: Scorecard,
+    frame: DataFrame,
+    target: str | None,
+    columns: dict[str, str | None],
+    weighting: Weighting,
+    thresholds: Thresholds | None,
+) -> Review:
+    data, named = data_of(card), {k: column(frame, x, k) for k, x in columns.items() if x}
+    bad = sf.lit(0) if target is None else bad_flag(frame, target)
+    cells = _cells(card, frame, bad, named)
+    counts = _sums(cells, ["period", "segment", "usable"], checked_weighting(weighting))
+    counts, unscored = _scored(counts)
+    warn_of_fallbacks(_fallbacks(data, counts), data.characteristics)
+    whole, parts = _card_counts(data, counts), {}
+    if "account" in named:
+        whole = replace(whole, batches=(_by_account(data, _sums(cells, ["account"], weighting)),))
+    for key in ("period", "segment"):
+        groups = counts.groupby(counts[key].fillna(periods.MISSING)) if key in named else ()
+        parts[key] = {str(name): _card_counts(data, part) for name, part in groups}
+    options = periods.arranged(parts["period"], parts["segment"], None)
+    options |= {"weighting": weighting, "thresholds": thresholds, "unscored": unscored}
+    review = Review(data, whole, outcomes=target is not None, **options)
+    warn_of_weak_ground(review)
+    return review
+
+
+def _cells(card: Scorecard, frame: DataFrame, bad: Column, named: dict[str, Column]) -> DataFrame:
+    """Each row once for its score and once for each variable's bin."""
     data, values = data_of(card), values_of(card, frame)
-    codes = [
-        native(by_bin(data, c, values, [literal(i) for i in range(len(c.bins))]))
-        for c in data.characteristics
-    ]
-    label = column(frame, period, "period").cast("string") if period else sf.lit("")
-    size = column(frame, weight, "weight").try_cast("double") if weight else sf.lit(1.0)
-    named = {"period": label, "bad": bad, "weight": size}
-    named |= {f"code{i}": code for i, code in enumerate(codes)}
-    derived = with_stages(frame, derived_stages(data, values))
-    rows = derived.select(*(value.alias(name) for name, value in named.items()))
-    score, cells = sf.lit(float(data.base_points)), []
+    kept = {key: named.get(key, sf.lit("")).cast("string") for key in ("period", "segment")}
+    account = sf.trim(named.get("account", sf.lit("all")).cast("string"))
+    kept["account"] = sf.when(account != "", sf.pmod(sf.xxhash64(account), sf.lit(_ACCOUNT_GROUPS)))
+    kept |= {"bad": bad, "weight": named.get("weight", sf.lit(1.0)).try_cast("double")}
+    codes, score, cells = {}, sf.lit(float(data.base_points)), []
     for i, variable in enumerate(data.characteristics):
+        numbers = [literal(code) for code in range(len(variable.bins))]
+        codes[f"code{i}"] = native(by_bin(data, variable, values, numbers))
         points = sf.array(*(sf.lit(float(entry.points)) for entry in variable.bins))
         score = score + points[sf.col(f"code{i}")]
         cells.append(_cell(i, sf.col(f"code{i}")))
@@ -133,42 +166,53 @@ def _aggregate(
         score = sf.rint(score / data.scale.step) * data.scale.step
     unscored = sf.array(_cell(_UNSCORED, sf.lit(0)))
     each = sf.when(score.isNull(), unscored).otherwise(sf.array(_cell(_SCORE, score), *cells))
-    usable = sf.coalesce(sf.col("weight").between(0, 1e30), sf.lit(False))
-    sums = [
-        sf.count("*").alias("rows"),
-        sf.sum("weight").alias("total"),
-        sf.sum(sf.col("weight") ** 2).alias("squares"),
-    ]
-    weighed = rows.where(~sf.col("weight").eqNullSafe(0)).withColumn("usable", usable)
-    exploded = weighed.select("period", "bad", "weight", "usable", sf.inline(each))
-    counts = exploded.groupBy("period", "bad", "usable", "variable", "value").agg(*sums)
-    collected = counts.limit(_MOST_CELLS).collect()
-    if len(collected) == _MOST_CELLS:
-        raise InputError("The period column has too many values. Group them first.")
-    return pd.DataFrame(collected, columns=counts.columns)
+    derived = with_stages(frame, derived_stages(data, values))
+    rows = derived.select(*(value.alias(name) for name, value in (kept | codes).items()))
+    usable = sf.coalesce(sf.col("weight").between(0, 1e30), sf.lit(False)).alias("usable")
+    return rows.where(~sf.col("weight").eqNullSafe(0)).select(*kept, usable, sf.inline(each))
 
 
 def _cell(variable: int, value: Column) -> Column:
     return sf.struct(sf.lit(variable).alias("variable"), value.cast("double").alias("value"))
 
 
-def _review(card: CardData, counts: pd.DataFrame, period: str | None, **options: Any) -> Review:
-    refuse_unclear_target(
-        int(counts["rows"][counts["bad"].isna() & (counts["variable"] < 0)].sum())
-    )
+def _sums(cells: DataFrame, keys: list[str], weighting: Weighting) -> pd.DataFrame:
+    weight = sf.col("weight")
+    loans = weight if weighting == "frequency" else sf.lit(1.0)
+    sums = {"rows": sf.lit(1), "loans": loans, "total": weight, "squares": weight**2 / loans}
+    grouped = cells.groupBy(*keys, "bad", "variable", "value")
+    counts = grouped.agg(*(sf.sum(value).alias(name) for name, value in sums.items()))
+    collected = counts.limit(_MOST_CELLS).collect()
+    if len(collected) == _MOST_CELLS:
+        raise InputError("There are too many periods and segments. Group them first.")
+    return pd.DataFrame(collected, columns=counts.columns)
+
+
+def _scored(counts: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """The counts of the rows that have a score, and how many have none."""
+    unclear = counts["bad"].isna() & (counts["variable"] < 0)
+    refuse_unclear_target(int(counts["rows"][unclear].sum()))
     if not counts["usable"].all():
         raise InputError("Weights must be finite numbers, and not negative.")
     if unscored := int(counts["rows"][counts["variable"] == _UNSCORED].sum()):
         warn(f"{plural(unscored, 'row')} could not be scored and are left out.")
-    counts = counts[counts["variable"] != _UNSCORED]
-    if counts.empty:
+    if (counts := counts[counts["variable"] != _UNSCORED]).empty:
         raise InputError("No row could be scored, so there is nothing to review.")
-    warn_of_fallbacks(_fallbacks(card, counts), card.characteristics)
-    parts = {}
-    if period is not None:
-        by_period = counts.groupby(counts["period"].fillna(periods.MISSING))
-        parts = periods.in_order({str(name): _card_counts(card, part) for name, part in by_period})
-    return Review(card, _card_counts(card, counts), unscored=unscored, **parts, **options)
+    return counts, unscored
+
+
+def _by_account(card: CardData, counts: pd.DataFrame) -> list[ByAccount]:
+    if counts["account"].isna().any():
+        raise InputError("The `account` is blank in some rows. Every row needs one.")
+
+    def of(rows: pd.DataFrame, kind: type) -> ByAccount:
+        account, value = rows["account"].to_numpy(int), rows["value"].to_numpy(kind)
+        return ByAccount(account, value, rows["total"].to_numpy(float))
+
+    scores = counts[counts["variable"] == _SCORE]
+    variables = (counts[counts["variable"] == i] for i in range(len(card.characteristics)))
+    by_score = [of(scores[scores["bad"] == side], float) for side in (0, 1)]
+    return by_score + [of(rows, int) for rows in variables]
 
 
 def _fallbacks(card: CardData, counts: pd.DataFrame) -> Counter[tuple[str, str]]:
@@ -183,18 +227,16 @@ def _fallbacks(card: CardData, counts: pd.DataFrame) -> Counter[tuple[str, str]]
 
 
 def _card_counts(card: CardData, counts: pd.DataFrame) -> CardCounts:
-    bins = []
+    def columns(variable: int) -> list[np.ndarray]:
+        own = counts[counts["variable"] == variable]
+        return [own[name].to_numpy(float) for name in ("bad", "value", "total", "squares", "loans")]
+
+    bins, bin_squares = [], []
     for position, variable in enumerate(card.characteristics):
-        own, table = counts[counts["variable"] == position], np.zeros((2, len(variable.bins)))
-        np.add.at(
-            table, (own["bad"].to_numpy(int), own["value"].to_numpy(int)), own["total"].to_numpy()
-        )
-        bins.append(table)
-    own = counts[counts["variable"] == _SCORE]
-    bad = own["bad"].to_numpy(bool)
-    scores = Ranking.of_rows(bad, own["value"].to_numpy(), own["total"].to_numpy())
-    rows, squares = (
-        np.array([own[name][~bad].sum(), own[name][bad].sum()], dtype=float)
-        for name in ("rows", "squares")
-    )
-    return CardCounts(scores, bins, rows, squares)
+        bad, code, total, squares, _ = columns(position)
+        outcomes, size = Outcomes(bad == 1, total), len(variable.bins)
+        bins.append(np.array(outcomes.count(code.astype(int), size)))
+        bin_squares.append(sums_by(code.astype(int), squares, size))
+    bad, score, total, squares, loans = columns(_SCORE)
+    scores, squared = (Ranking.of_rows(bad == 1, score, x) for x in (total, squares))
+    return CardCounts(scores, bins, sums_by(bad == 1, loans, 2), squared, bin_squares)

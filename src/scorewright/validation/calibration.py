@@ -7,7 +7,8 @@ weight times the outcome. Tests per grade are one-sided: a low p-value says the 
 import numpy as np
 import pandas
 from numpy.typing import ArrayLike
-from scipy.special import betainc, chdtrc, ndtr, ndtri, stdtr, xlogy
+from scipy.optimize import brentq
+from scipy.special import betainc, chdtrc, expit, ndtr, ndtri, stdtr, xlogy
 
 from scorewright._arrays import Floats
 from scorewright._counts.ranking import Ranking, band_starts
@@ -334,3 +335,12 @@ def granularity(n: ArrayLike, defaults: ArrayLike) -> pandas.DataFrame:
     bias = (rate[:-1] - pooled_rate) ** 2 + (rate[1:] - pooled_rate) ** 2
     pooled = 2 * (spread[:-1] + spread[1:]) / size**2 + bias
     return pandas.DataFrame({"mse_apart": apart, "mse_pooled": pooled, "merge": pooled < apart})
+
+
+def shift_to(rate: float, log_odds: Floats, counts: Floats) -> float:
+    """What must be added to every loan's log-odds of bad for their mean PD to be `rate`."""
+
+    def gap(shift: float) -> float:
+        return float(np.average(expit(log_odds + shift), weights=counts) - rate)
+
+    return float(brentq(gap, -1500, 1500, xtol=1e-13))

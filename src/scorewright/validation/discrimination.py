@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,18 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from scorewright._arrays import Floats
-from scorewright._counts.kish import units_of
+from scorewright._counts.effects import auc_terms, effect_on_sum
+from scorewright._counts.kish import Units, Weighting
+from scorewright._counts.outcomes import Outcomes, checked_weighting, group_codes
 from scorewright._counts.ranking import Ranking
 from scorewright._counts.woe import Totals, homogeneity
 from scorewright.errors import InputError, did_you_mean, plural, warn
-from scorewright.validation.inputs import goods_and_bads, require_inside, require_shares
+from scorewright.validation.inputs import (
+    goods_and_bads,
+    refuse_misaligned,
+    require_inside,
+    require_shares,
+)
 from scorewright.validation.result import TestResult
 
 FEW_BADS = 50
@@ -68,10 +74,25 @@ def _ranking(goods: Floats, bads: Floats, score: Floats, higher_is_safer: bool) 
     return ranking
 
 
-def _units(goods: Floats, bads: Floats, weighting: str, *, rows: bool) -> tuple[float, float]:
-    if weighting not in ("frequency", "sampling") or (weighting == "sampling" and not rows):
+def _outcomes(
+    goods: Floats, bads: Floats, weighting: Weighting, groups: ArrayLike | None, *, rows: bool
+) -> Outcomes:
+    """Each line twice: as its goods, then as its bads."""
+    if checked_weighting(weighting) == "sampling" and not rows:
         raise InputError("`weighting` must be 'frequency', or for rows it may be 'sampling'.")
-    return units_of(goods, bads, weighting)
+    accounts = None if groups is None else group_codes(pd.Series(np.asarray(groups)))
+    if accounts is not None and len(accounts) != len(goods):
+        raise InputError(f"`groups` has {len(accounts):,} rows, but `bad` has {len(goods):,}.")
+    bad, both = np.repeat([False, True], len(goods)), np.concatenate([goods, bads])
+    return Outcomes(bad, both, None if accounts is None else np.tile(accounts, 2), weighting)
+
+
+def _units(outcomes: Outcomes, terms: Floats) -> Units:
+    """Under which DeLong's plain formula gives the variance that the design has."""
+    present = outcomes.weights > 0
+    outcomes = outcomes.take(present)
+    effect = effect_on_sum(terms[present], outcomes)
+    return outcomes.units[0] * effect, outcomes.units[1] * effect
 
 
 def _warn_if_few(bads: float) -> None:
@@ -94,6 +115,8 @@ class Discrimination:
         False for a PD, or for grades that are numbered from the best.
     weighting : {"frequency", "sampling"}
         With "sampling", intervals and tests use the real sample size.
+    groups : array, optional
+        Each row's account, if accounts have several rows. Intervals and tests allow for that.
     """
 
     def __init__(
@@ -104,12 +127,17 @@ class Discrimination:
         sample_weight: ArrayLike | None = None,
         good: ArrayLike | None = None,
         higher_is_safer: bool = True,
-        weighting: Literal["frequency", "sampling"] = "frequency",
+        weighting: Weighting = "frequency",
+        groups: ArrayLike | None = None,
     ) -> None:
         goods, bads, scores = goods_and_bads(bad, good, sample_weight, score=score)
         self._ranking = _ranking(goods, bads, scores, higher_is_safer)
-        self._units = _units(goods, bads, weighting, rows=good is None)
-        self._sign = 1 if higher_is_safer else -1
+        self._sign, self._units = 1 if higher_is_safer else -1, (1.0, 1.0)
+        if weighting != "frequency" or groups is not None:
+            refuse_misaligned(bad=bad, groups=groups)
+            outcomes = _outcomes(goods, bads, weighting, groups, rows=good is None)
+            terms = auc_terms(self._ranking, np.tile(self._sign * scores, 2), outcomes.bad)
+            self._units = _units(outcomes, terms)
         _warn_if_few(self._sizes[1])
 
     @property
@@ -222,9 +250,7 @@ class Discrimination:
         if measure not in ("gini", "auc"):
             raise InputError("DeLong's interval is for 'gini' or 'auc'. Use `bootstrap`.")
         require_inside(confidence=confidence)
-        classes = self._ranking.goods, self._ranking.bads
-        error = _delong_error(self._ranking.placements, classes, self._sizes)
-        reach = ndtri((1 + confidence) / 2) * error
+        reach = ndtri((1 + confidence) / 2) * gini_error(self._ranking, self._units) / 2
         low, high = float(max(self.auc - reach, 0)), float(min(self.auc + reach, 1))
         return (low, high) if measure == "auc" else (2 * low - 1, 2 * high - 1)
 
@@ -383,7 +409,8 @@ def delong_test(
     sample_weight: ArrayLike | None = None,
     good: ArrayLike | None = None,
     higher_is_safer: bool = True,
-    weighting: Literal["frequency", "sampling"] = "frequency",
+    weighting: Weighting = "frequency",
+    groups: ArrayLike | None = None,
 ) -> TestResult[float]:
     """DeLong's two-sided test that two scores of the same loans have the same AUC.
 
@@ -405,25 +432,33 @@ def delong_test(
     weighting : {"frequency", "sampling"}
         A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
         size.
+    groups : array, optional
+        Each row's account, if accounts have several rows.
 
     Returns
     -------
     TestResult
     """
-    columns = goods_and_bads(bad, good, sample_weight, score=score, other_score=other_score)
-    goods, bads, *scores = (column[columns[0] + columns[1] > 0] for column in columns)
-    placements = []
-    for values in scores:
-        ranking = _ranking(goods, bads, values, higher_is_safer)
-        at = np.searchsorted(ranking.score, values if higher_is_safer else -values)
-        placements.append(np.array(ranking.placements)[:, at])
-    units = _units(goods, bads, weighting, rows=good is None)
-    sizes = goods.sum() / units[0], bads.sum() / units[1]
+    goods, bads, *scores = goods_and_bads(
+        bad, good, sample_weight, score=score, other_score=other_score
+    )
+    refuse_misaligned(bad=bad, groups=groups)
+    outcomes = _outcomes(goods, bads, weighting, groups, rows=good is None)
+    rankings = [_ranking(goods, bads, values, higher_is_safer) for values in scores]
+    safer = [np.tile(values if higher_is_safer else -values, 2) for values in scores]
+    first, second = (auc_terms(*pair, outcomes.bad) for pair in zip(rankings, safer, strict=True))
+    units, totals = _units(outcomes, first - second), np.array([goods.sum(), bads.sum()])
+    sizes, gap = totals / units, rankings[0].auc - rankings[1].auc
     _warn_if_few(sizes[1])
-    gaps = placements[0] - placements[1]
-    gap, error = np.average(gaps[0], weights=goods), _delong_error(gaps, (goods, bads), sizes)
+    error = _delong_error((first - second).reshape(2, -1) * totals[:, None], (goods, bads), sizes)
     z = math.copysign(_ratio(abs(gap), error), gap)
     return TestResult(z, float(2 * ndtr(-abs(z))))
+
+
+def gini_error(ranking: Ranking, units: Units) -> float:
+    """DeLong's standard error."""
+    sizes = ranking.goods.sum() / units[0], ranking.bads.sum() / units[1]
+    return 2 * _delong_error(ranking.placements, (ranking.goods, ranking.bads), sizes)
 
 
 def _delong_error(

@@ -1,0 +1,77 @@
+"""A sample as a card sees it: goods and bads per score and per bin.
+
+Batches add up, and a cluster can aggregate the same counts, so all of them take one path.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scorewright._arrays import Floats, Ints, sums_by
+from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.ranking import Ranking
+from scorewright.card.data import CardData
+from scorewright.card.reference import Reference
+
+
+class ByAccount(NamedTuple):
+    """Weight by account and by a value, in any order. An account and a value may repeat."""
+
+    account: Ints
+    value: np.ndarray
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class CardCounts:
+    scores: Ranking
+    bins: Sequence[Floats]  # per variable, a row of goods and a row of bads
+    loans: Floats  # the real numbers of goods and of bads
+    # The sums of the real loans' squared weights: as `scores`, and per variable and bin.
+    squares: Ranking
+    bin_squares: Sequence[Floats]
+    # If accounts are known, per batch: the goods' scores, the bads', then each variable's bins.
+    batches: tuple[Sequence[ByAccount], ...] = ()
+
+    @classmethod
+    def of_rows(
+        cls, card: CardData, score: Floats, codes: Sequence[Ints], outcomes: Outcomes
+    ) -> "CardCounts":
+        """Where outcomes are not known, all rows count as good."""
+        bad, weight, groups = outcomes.bad, outcomes.weights, outcomes.groups
+        score = score if card.whole_points else card.scale.stepped(score)
+        columns = [(x, len(c.bins)) for c, x in zip(card.characteristics, codes, strict=True)]
+        bins = [np.array(outcomes.count(*column)) for column in columns]
+        squares = scores = Ranking.of_rows(bad, score, weight)
+        bin_squares = [both.sum(axis=0) for both in bins]
+        if outcomes.weighting == "sampling":
+            squares = Ranking.of_rows(bad, score, each := outcomes.squares)
+            bin_squares = [sums_by(x, each, size) for x, size in columns]
+        batches = []
+        if groups is not None:
+            by_score = [ByAccount(groups[x], score[x], weight[x]) for x in (~bad, bad)]
+            batches.append([*by_score, *(ByAccount(groups, x, weight) for x in codes)])
+        loans = sums_by(bad, outcomes.loans, 2)
+        return cls(scores, bins, loans, squares, bin_squares, tuple(batches))
+
+    @classmethod
+    def of_development(cls, booked: Reference, loans: Floats) -> "CardCounts":
+        scores, units = booked.scores, np.array(booked.units)
+        squares = Ranking(scores.score, scores.goods * units[0], scores.bads * units[1])
+        return cls(scores, booked.bins, loans, squares, [units @ both for both in booked.bins])
+
+    def __add__(self, other: "CardCounts") -> "CardCounts":
+        return CardCounts(
+            self.scores + other.scores,
+            list(map(np.add, self.bins, other.bins)),
+            self.loans + other.loans,
+            self.squares + other.squares,
+            list(map(np.add, self.bin_squares, other.bin_squares)),
+            self.batches + other.batches,
+        )
+
+    def by_account(self, position: int) -> ByAccount:
+        parts = (batch[position] for batch in self.batches)
+        return ByAccount(*map(np.concatenate, zip(*parts, strict=True)))

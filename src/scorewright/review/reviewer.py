@@ -1,0 +1,117 @@
+"""Counting a sample batch by batch, for a review."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scorewright._arrays import Ints
+from scorewright._counts.outcomes import Outcomes
+from scorewright._estimator.loans import Loans
+from scorewright.card import scoring
+from scorewright.card.data import CardData
+from scorewright.card.record import Removal, as_table
+from scorewright.card.reference import say_if_unknown
+from scorewright.errors import InputError, plural, warn
+from scorewright.review import periods
+from scorewright.review.counts import CardCounts
+from scorewright.review.figures import FEWEST_LOANS
+from scorewright.review.refit import refitted
+from scorewright.review.review import Review, figures_of
+from scorewright.tables import cells
+from scorewright.tables.dates import DateOrder
+from scorewright.validation.discrimination import FEW_BADS
+
+
+class Reviewer:
+    def __init__(self, card: CardData, *, outcomes: bool, name: str = "") -> None:
+        self._card, self._outcomes = card, outcomes
+        self._of = f" of the {name} sample" if name else ""
+        self._whole: periods.Parts = {}
+        self._periods: periods.Parts = {}
+        self._segments: periods.Parts = {}
+        self._rows: list[tuple[list[Ints], Outcomes]] = []
+        self._fallbacks: Counter[tuple[str, str]] = Counter()
+        self._unscored, self._first_error = 0, ""
+        self._weighting = "frequency"
+
+    def add(
+        self, loans: Loans, period: pd.Series | None = None, segment: pd.Series | None = None
+    ) -> None:
+        """Accounts must have the same numbers in every batch."""
+        card, outcomes = self._card, loans.outcomes
+        binned = scoring.assign_bins(loans.frame, card.characteristics, card.derived)
+        score, rows = scoring.score_of(card, binned), np.flatnonzero(~binned.failed)
+        self._unscored += len(score) - len(rows)
+        self._fallbacks += binned.fallbacks()
+        self._weighting = outcomes.weighting
+        if binned.faults and not self._first_error:
+            self._first_error = str(binned.faults[0].error("")).strip()
+        if not len(rows):
+            return
+        for parts, found in (
+            (self._whole, [("", rows)]),
+            (self._periods, _split(rows, period)),
+            (self._segments, _split(rows, segment)),
+        ):
+            for name, part in found:
+                codes, taken = [bins[part] for bins in binned.codes], outcomes.take(part)
+                periods.add_to(parts, name, CardCounts.of_rows(card, score[part], codes, taken))
+            periods.refuse_many(len(parts), periods.MOST_LABELS)
+        if self._outcomes:
+            self._rows.append(([bins[rows] for bins in binned.codes], outcomes.take(rows)))
+
+    def review(
+        self, date_order: DateOrder | None = None, waterfall: Sequence[Removal] = (), **options: Any
+    ) -> Review:
+        if not self._whole:
+            raise InputError(f"No row could be scored. {self._first_error}".strip())
+        options |= periods.arranged(self._periods, self._segments, date_order)
+        options |= {"weighting": self._weighting, "unscored": self._unscored}
+        review = Review(self._card, self._whole[""], outcomes=self._outcomes, **options)
+        scoring.warn_of_fallbacks(self._fallbacks, self._card.characteristics, self._of)
+        if self._unscored:
+            rows = plural(self._unscored, "row")
+            warn(f"{rows}{self._of} could not be scored and are left out. {self._first_error}")
+        warn_of_weak_ground(review, self._of)
+        if figures_of(review).can_rank and not figures_of(review).development:
+            review.coefficients = self._refit()
+        review.waterfall = as_table(waterfall, Removal) if waterfall else None
+        return review
+
+    def _refit(self) -> pd.DataFrame:
+        batches, parts = zip(*self._rows, strict=True)
+        codes = [np.concatenate(column) for column in zip(*batches, strict=True)]
+        outcomes = Outcomes.joined(parts)
+        is_sampled = outcomes.weighting == "sampling"
+        return refitted(self._card, codes, outcomes.resampled() if is_sampled else outcomes)
+
+
+def warn_of_weak_ground(review: Review, of: str = "") -> None:
+    figures = figures_of(review)
+    goods, bads = map(round, figures.precision.sizes)
+    if figures.has_outcomes and bads < FEW_BADS:
+        worth = "" if bads == round(figures.counts.loans[1]) else "independent "
+        warn(f"The figures{of} rest on only {plural(bads, f'{worth}bad')}.")
+    elif goods + bads < FEWEST_LOANS:
+        warn(f"With only {plural(goods + bads, 'loan')}, the figures say little.")
+    if not of:  # a development's own samples have had this warning
+        say_if_unknown(figures.card, figures.basis, "A comparison with development")
+
+
+def _split(rows: Ints, column: pd.Series | None) -> list[tuple[str, Ints]]:
+    if column is None:
+        return []
+    if column.dtype.kind == "M":
+        column = column.dt.strftime("%Y-%m-%d")
+    labels = cells.as_labels(column.iloc[rows])
+    periods.refuse_many(len(labels.names), periods.MOST_LABELS)
+    names = [periods.MISSING if cells.means_missing(n) else n.strip() for n in [*labels.names, ""]]
+    order = np.argsort(labels.codes, kind="stable")
+    present, starts = np.unique(labels.codes[order], return_index=True)
+    return [
+        (names[code], part)
+        for code, part in zip(present, np.split(rows[order], starts[1:]), strict=True)
+    ]
