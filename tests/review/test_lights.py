@@ -198,3 +198,24 @@ def test_labels_that_are_no_periods_are_segments_and_the_output_says_so(true):
     assert "taken as segments, with no light: '60 months'" in repr(review)
     assert review.segments()["psi"].min() > 0.1
     assert monitor(card, X, segment=np.where(X["b"] > 0, "2020", "1999")).light == "green"
+
+
+def test_the_period_that_a_check_names_is_in_the_printed_table(true):
+    card, X = true[0], true[1][:24_000].copy()
+    month = np.arange(len(X)) % 12 + 1
+    X["a"] += np.where(month == 1, 3, 1)
+    text = repr(monitor(card, X, period=[f"M{m:02}" for m in month]))
+    starts = [line[:3] for line in text.splitlines()]
+    assert "M01" in starts
+    assert "M02" not in starts
+
+
+def test_pds_that_are_too_high_are_caught_on_few_accounts(true):
+    card, X, pds = true
+    random, lights = np.random.default_rng(0), []
+    for start in range(0, 36_000, 1800):
+        account, bad = snapshots(expit(logit(pds[start : start + 1800]) - np.log(1.5)), 12, random)
+        lights.append(
+            by_kind(validate(card, X.iloc[start + account], bad, groups=account))["pd_fit"]
+        )
+    assert lights.count("green") <= 2

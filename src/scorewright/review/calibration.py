@@ -1,7 +1,7 @@
 """A card's PDs against the bads that followed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from scorewright.card.data import CardData, band_of
 from scorewright.card.distribution import Deciles
 from scorewright.card.grades import counts_by_band, counts_by_grade
 from scorewright.card.reference import looks_oversampled
-from scorewright.review.lights import COLOURS, Colour, Kind, Light, Thresholds, colour
+from scorewright.review.lights import COLOURS, Colour, Kind, Light, Thresholds, colour, worst_first
 from scorewright.review.precision import Precision
 from scorewright.validation.calibration import shift_to
 
@@ -113,23 +113,37 @@ class Calibration:
     def _level(self) -> Light:
         figures, rate, thresholds = self.figures, self._scores.bad_rate, self.thresholds
         pvalue = figures["jeffreys_p"]
-        finding = f"The bad rate is {rate:.2%}, against a mean PD of {figures['mean_pd']:.2%}."
+        finding = self._against_mean()
         if looks_oversampled(self.card, rate):
             finding += " If bads were oversampled, as in development, give weights that undo it."
         light = colour(figures["odds_factor"], thresholds.odds, pvalue, thresholds)
         return _tested_light("PD high enough (Jeffreys p)", "pd_level", pvalue, light, finding)
 
     def _fit(self) -> Light:
+        light = worst_first([self._by_band(), self._too_high()])[0]
+        if self.card.development.accepts:
+            return replace(light, finding=f"{light.finding} Reject inference moves PDs on purpose.")
+        return light
+
+    def _by_band(self) -> Light:
         table, thresholds = self._tested, self.thresholds
         pvalue, factor = self.figures["hosmer_lemeshow_p"], self.figures["typical_odds_factor"]
         pds, counts, bads = _real(table)
         misses = np.abs(bads - counts * pds) / np.sqrt(counts * pds * (1 - pds) + _TINY)
         worst = self._in_words(table.iloc[int(misses.argmax())])
         finding = f"The odds are typically off by a factor of {factor:.2f}, and most surely {worst}"
-        if self.card.development.accepts:
-            finding += " Reject inference moves PDs on purpose."
-        light = colour(factor, thresholds.odds, pvalue, thresholds)
+        light = colour(factor, thresholds.odds, pvalue, thresholds, tests=2)
         return _tested_light("PDs fit (Hosmer-Lemeshow p)", "pd_fit", pvalue, light, finding)
+
+    def _too_high(self) -> Light:
+        """One test of the level finds a common shift sooner than a test over many bands."""
+        pvalue, factor = 1 - self.figures["jeffreys_p"], 1 / self.figures["odds_factor"]
+        light = colour(factor, self.thresholds.odds, pvalue, self.thresholds, tests=2)
+        return _tested_light("PDs fit (Jeffreys p)", "pd_fit", pvalue, light, self._against_mean())
+
+    def _against_mean(self) -> str:
+        rate, mean_pd = self._scores.bad_rate, self.figures["mean_pd"]
+        return f"The bad rate is {rate:.2%}, against a mean PD of {mean_pd:.2%}."
 
     def _grade(self) -> Light:
         rows = (row for _, row in self.grades.iterrows())

@@ -22,7 +22,8 @@ def dashboard(summary: dict[str, Any]) -> str:
     parts = [_headline(summary), _checks(summary), _variables(summary)]
     if "waterfall" in summary:
         parts.insert(1, aligned(waterfall_rows(summary["waterfall"]), left=1))
-    parts += [_parts(summary.get(key, [])) for key in ("periods", "segments")]
+    worst = {light["period"] for light in summary.get("lights", [])}
+    parts += [_parts(summary.get(key, []), worst) for key in ("periods", "segments")]
     parts += [*summary.get("notes", []), findings(summary)]
     return printable("\n\n".join(filter(None, parts)))
 
@@ -76,12 +77,13 @@ def _variables(summary: dict[str, Any]) -> str:
     return aligned([("Variable", "Light", "PSI", "Mean score moved"), *rows], left=2) + rest
 
 
-def _parts(parts: list[dict[str, Any]]) -> str:
-    """The last periods or segments, and any earlier one whose light is on."""
+def _parts(parts: list[dict[str, Any]], worst: set[str]) -> str:
+    """The last periods or segments, the last whose light is on, and those that the checks name."""
     if not parts:
         return ""
     shown = {k: x for k, x in _BY_PERIOD.items() if any(row.get(k) is not None for row in parts)}
     lit = [row for row in parts if row.get("light") in ("amber", "red")][-_MOST_PERIODS:]
+    lit += [row for row in parts if row.get("period") in worst - {"", None}]
     chosen = [row for row in parts if row in lit or row in parts[-_MOST_PERIODS:]]
     rows = [[formatted(row.get(key), form) for key, (_, form) in shown.items()] for row in chosen]
     left = sum(not form for _, form in shown.values())
