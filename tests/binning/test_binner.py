@@ -235,12 +235,12 @@ def test_an_ordinal_keeps_its_order():
         Binner(variables={"x": {"order": ["low", "mid"]}}).fit(X, y)
 
 
-def test_spellings_are_told_apart_only_if_development_does_so():
+def test_spellings_are_told_apart_only_if_the_user_does_so():
     X, y = from_counts(
         ["a", "A", "rent", "Rent ", "own"], [270, 120, 210, 1, 30], [30, 180, 90, 0, 270]
     )
-    binner = Binner().fit(X, y)
-    assert bins_of(binner).index[:4].tolist() == ["a", "Rent, rent", "A", "own"]
+    binner = Binner(variables={"x": {"groups": [["a"], ["rent"], ["A"], ["own"]]}}).fit(X, y)
+    assert bins_of(binner)["count"].iloc[:4].tolist() == [300, 301, 300, 300]
     woe = binner.transform(pd.DataFrame({"x": ["a", "A", "A ", " OWN", "own"]}))["x"]
     assert woe[0] > woe[1] == woe[2] > woe[3] == woe[4]
 

@@ -9,46 +9,24 @@ import pytest
 
 from scorewright.export import to_sql
 from tests import engines
-from tests.export.cases import SEEDS, assert_same, case
+from tests.export.cases import RATE, SEEDS, assert_same, case
 from tests.helpers import fit_card, from_counts
 
 pytestmark = pytest.mark.xdist_group("sql")
 
 
-@pytest.fixture(
-    scope="module", params=["duckdb", "sqlite", pytest.param("postgres", marks=pytest.mark.engine)]
-)
+@pytest.fixture(scope="module", params=engines.DATABASES)
 def query(request):
-    """A function that loads rows into the engine and scores them there."""
-    opened = {
-        "duckdb": duckdb.connect,
-        "sqlite": lambda: closing(sqlite3.connect(":memory:")),
-        "postgres": engines.postgres,
-    }
-    with opened[request.param]() as db:
-
-        def query(card, rows, types=None, **options):
-            kinds = {c: "DOUBLE PRECISION" if rows[c].dtype.kind in "if" else "TEXT" for c in rows}
-            columns = (
-                '"{}" {}'.format(c.replace('"', '""'), t)
-                for c, t in (kinds | (types or {})).items()
-            )
-            marks = ", ".join(["%s" if request.param == "postgres" else "?"] * rows.shape[1])
-            cursor = db.cursor()
-            cursor.execute('DROP TABLE IF EXISTS "new loans"')
-            cursor.execute(f'CREATE TABLE "new loans" ({", ".join(columns)})')
-            cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
-            cursor.executemany(f'INSERT INTO "new loans" VALUES ({marks})', cells)
-            cursor.execute(to_sql(card, dialect=request.param, table="new loans", **options))
-            return pd.DataFrame(cursor.fetchall(), columns=[d[0] for d in cursor.description])
-
-        query.dialect = request.param
+    with engines.database(request.param) as query:
         yield query
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_engine_gives_exactly_the_cards_results(query, seed):
     card, rows, expected = case(seed)
+    if query.dialect == "mysql":  # it cannot hold infinity
+        finite = ~np.isinf(rows[RATE])
+        rows, expected = rows[finite], expected[finite].reset_index(drop=True)
     assert_same(query(card, rows, reasons=3), expected)
     plain = query(card, rows)
     assert (
@@ -72,11 +50,7 @@ def test_a_word_among_numbers_never_gets_a_score(query):
     card = fit_card(*from_counts([1, 2, np.nan], [270, 120, 200], [30, 180, 100]))
     rows = pd.DataFrame({"x": [" 2", "", "NaN"]})
     assert query(card, rows)["score"].tolist() == card.score(rows)["score"].tolist()
-    if query.dialect == "postgres":
-        with pytest.raises(Exception, match="invalid input syntax"):
-            query(card, pd.DataFrame({"x": ["2 or 3"]}))
-    else:
-        assert query(card, pd.DataFrame({"x": ["2 or 3"]}))["score"].isna().all()
+    assert query(card, pd.DataFrame({"x": ["2 or 3"]}))["score"].isna().all()
 
 
 def test_thousands_of_levels_and_a_date_rule_still_run(query):

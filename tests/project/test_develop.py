@@ -111,7 +111,9 @@ def test_reading_options_hold_for_a_frame_as_for_its_file(loans, tmp_path):
     loans.to_csv(tmp_path / "loans.csv", index=False, sep=";", decimal=",")
     config = {"data": {"target": "bad", "decimal": ",", "missing": ["999", "unknown"]}}
     card = develop(config, data=loans).card
-    assert card == develop(config, data=tmp_path / "loans.csv").card
+    # Only the file writes every float with a comma, which the card notes for its exports.
+    from_file = develop(config, data=tmp_path / "loans.csv").card
+    assert card._data.recording(written=()) == from_file._data.recording(written=())
     assert card.table().query("variable == 'age' and bin == 'Missing'")["count"].item() > 300
 
 

@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,7 +99,8 @@ def test_reasons_are_measured_from_the_populations_average_in_every_engine():
     assert points[sample.index].mean() < points.mean() - 2
     baseline = float(to_pmml(card).split('reasonCode="a" baselineScore="')[1].split('"')[0])
     assert baseline == pytest.approx(points.mean(), abs=0.3)
-    assert f"{baseline:.6f}"[:-1] in to_sql(card, reasons=1)
+    in_sql = duckdb.connect().register("applicants", loans[:3000]).sql(to_sql(card, reasons=3)).df()
+    assert in_sql.filter(like="reason").eq("a").any(axis=1).equals(points[:3000] < baseline)
     given = card.score(loans, reasons=3).filter(like="reason").eq("a").any(axis=1)
     assert given.equals((points < baseline).astype(given.dtype))
 

@@ -9,11 +9,14 @@ import pyarrow as pa
 import pytest
 
 from scorewright import InputError, ScorecardPipeline, review
+from scorewright.card.derived import compute
 from scorewright.export import to_sql
 from scorewright.scaling import Scaling
 from tests import engines
 from tests.export.cases import RATE, SEEDS, assert_same, case
 from tests.helpers import ROOT, blocks, fit_card, quiet
+from tests.values import expressions, grid
+from tests.values.test_carriers import ARROW
 
 pytestmark = [
     pytest.mark.engine,
@@ -128,3 +131,39 @@ def test_the_example_in_the_docs(session, spark, loans):
     with quiet():
         exec(code, namespace)  # noqa: S102
     assert namespace["scored"].count() == len(loans)
+
+
+@pytest.mark.parametrize("kind", grid.KINDS, ids=lambda kind: kind.name)
+def test_every_cell_gets_pythons_score_or_none(session, spark, kind):
+    session.conf.set("spark.sql.session.timeZone", "America/New_York")
+    for family, cells in grid.by_family(kind).items():
+        column = pa.array([cell for cell, _ in cells], ARROW[family][0])
+        table = pa.table({"id": range(len(cells)), "x": column})
+        ddl = "id long, x timestamp_ntz" if family == "time" else None
+        rows = session.createDataFrame(table.to_pylist() if ddl else table, ddl).coalesce(1)
+        with quiet():
+            found = spark.score(grid.card_for(kind), rows).select("id", "score").collect()
+        grid.assert_right_or_refused(kind, cells, grid.as_list(x.score for x in sorted(found)))
+    session.conf.unset("spark.sql.session.timeZone")
+
+
+@pytest.mark.parametrize("name", expressions.CARDS)
+def test_dates_and_text_in_expressions_also_under_a_filter(session, spark, name):
+    card, rows = expressions.card_for(name), expressions.rows()
+    scored = spark.score(card, distributed(session, rows), points=True).where("score > 0")
+    expressions.assert_same_points(card, rows, scored.toArrow().to_pandas().sort_values("id"))
+
+
+def test_the_query_runs_on_a_table_that_has_a_score(session, card, X):
+    distributed(session, X[:20].assign(score=-1)).createOrReplaceTempView("applicants")
+    found = session.sql(to_sql(card, dialect="spark"))
+    assert found.columns == ["pd", "score", *X, "score"]
+    assert sorted(row[1] for row in found.collect()) == sorted(card.score(X[:20])["score"])
+
+
+def test_months_between_is_sparks_own(session):
+    rows = expressions.rows().dropna()
+    frame = pd.DataFrame({"a": rows["applied"], "b": rows["applied"].to_numpy()[::-1]})
+    theirs = session.createDataFrame(frame).selectExpr("months_between(a, b, false)").collect()
+    ours = compute("MONTHS_BETWEEN(a, b)", dict(frame.items()), frame.index)[0]
+    np.testing.assert_allclose(ours, [row[0] for row in theirs], rtol=1e-13)

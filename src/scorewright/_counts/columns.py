@@ -14,11 +14,12 @@ from scorewright._checks import Value
 from scorewright._counts.numbers import by_sorting, on_grid, run_starts
 from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.spec import VariableSpec
+from scorewright._counts.spellings import merged_spellings, one_spelling_each
 from scorewright.errors import InputError, listing
 from scorewright.tables import cells
-from scorewright.tables.cells import LabelLookup
 from scorewright.tables.faults import numbers_of
 from scorewright.tables.kinds import kind_of
+from scorewright.tables.labels import spelling
 from scorewright.tables.numbers import read_number
 
 _MOST_TO_SORT = 200_000
@@ -87,6 +88,9 @@ class CategoryCounts(_ValueCounts):
     type: Literal["nominal", "ordinal"]
     labels: list[str]  # in the given order if ordinal, else sorted
     special: tuple[str, ...]
+    case_sensitive: bool
+    # Per label that has several spellings: their goods and bads.
+    merged: dict[str, dict[str, Floats]] = field(repr=False)
 
 
 ValueCounts = NumericCounts | CategoryCounts
@@ -124,9 +128,9 @@ def count_values(
     return _categories(column, outcomes, spec, kind)
 
 
-def as_number(value: Value, what: str) -> float:
+def as_number(value: Value, what: str, *, finite: bool = True) -> float:
     number = read_number(value, ".") if isinstance(value, str) else float(value)
-    if number is None or not np.isfinite(number):
+    if number is None or np.isnan(number) or (finite and np.isinf(number)):
         raise InputError(f"{what} must be a number, since the variable is numeric, not {value!r}.")
     return number
 
@@ -139,7 +143,7 @@ def _numeric(
     roughly = for_bins and outcomes.total > _MOST_TO_SORT and not (spec.special or spec.valid)
     values, goods, bads, missing = (on_grid if roughly else by_sorting)(rows, outcomes)
     what = f"A special code of {column.name}"
-    special = tuple(dict.fromkeys(as_number(code, what) for code in spec.special))
+    special = tuple(dict.fromkeys(as_number(code, what, finite=False) for code in spec.special))
     low, high = (limit if np.isfinite(limit) else None for limit in spec.valid_range())
     special_counts, invalid = np.zeros((len(special), 2)), np.zeros(2)
     if special or spec.valid:
@@ -167,18 +171,19 @@ def _categories(
     column: pd.Series, outcomes: Outcomes, spec: VariableSpec, kind: Literal["nominal", "ordinal"]
 ) -> CategoryCounts:
     rows = cells.as_labels(column)
-    special = tuple(dict.fromkeys(map(cells.spelling, spec.special)))
+    special = tuple(dict.fromkeys(map(spelling, spec.special)))
     order = _order(column, spec, special) if kind == "ordinal" else []
-    declared = [*special, *order, *(cells.spelling(x) for g in spec.groups or () for x in g)]
-    spellings = _spellings(rows.names, declared)
+    declared = [*special, *order, *(spelling(x) for g in spec.groups or () for x in g)]
+    # An empty cell has the code -1, so shift every code by one.
+    by_name = outcomes.count(rows.codes + 1, len(rows.names) + 1)
+    each = np.stack(by_name, axis=1)[1:]
+    spellings = one_spelling_each(rows.names, each.sum(axis=1), declared, spec.case_sensitive)
     present = set(spellings) - set(special) - {""}
     labels = order if kind == "ordinal" else sorted(present)
     if strangers := sorted(present - set(labels)):
         raise InputError(f"{column.name} has {listing(strangers)}, which its `order` lacks.")
     slot = {label: i for i, label in enumerate([*labels, *special, ""])}
-    # An empty cell has the code -1, so shift every code by one.
     slots = np.array([slot[label] for label in ["", *spellings]])
-    by_name = outcomes.count(rows.codes + 1, len(slots))
     counts = np.stack([sums_by(slots, part, len(slot)) for part in by_name], axis=1)
     return CategoryCounts(
         name=str(column.name),
@@ -190,27 +195,13 @@ def _categories(
         special=special,
         special_counts=counts[len(labels) : -1],
         missing=counts[-1],
+        case_sensitive=spec.case_sensitive,
+        merged=merged_spellings(rows.names, spellings, each),
     )
 
 
 def _order(column: pd.Series, spec: VariableSpec, special: tuple[str, ...]) -> list[str]:
-    order = [cells.spelling(label) for label in spec.order or column.cat.categories]
+    order = [spelling(label) for label in spec.order or column.cat.categories]
     if len(set(order)) < len(order):
         raise InputError(f"The `order` of {column.name} lists a label twice.")
     return [label for label in order if label not in special]
-
-
-def _spellings(names: list[str], declared: list[str]) -> list[str]:
-    """Each label as the card will spell it, which is as the user declared it; "" for missing."""
-    declared = list(dict.fromkeys(declared))
-    lookup = LabelLookup(tuple((label,) for label in declared))
-    present = set(names)
-    spellings = []
-    for name in names:
-        if (found := lookup.find(name, -1) if declared else -1) >= 0:
-            spellings.append(declared[found])
-        elif cells.means_missing(name):
-            spellings.append("")
-        else:
-            spellings.append(name if name.strip() in present else name.strip())
-    return spellings

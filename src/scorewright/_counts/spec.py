@@ -7,6 +7,8 @@ from pydantic import BaseModel, Field, FiniteFloat, model_validator
 
 from scorewright._checks import STRICT, Value
 
+Infinity = Annotated[float, Field(strict=True, ge=-np.inf)]
+
 
 class ColumnSpec(BaseModel):
     """What a user can state about a column. Every column step takes these, per variable."""
@@ -15,8 +17,9 @@ class ColumnSpec(BaseModel):
 
     type: Literal["numeric", "nominal", "ordinal"] | None = None
     order: list[Value] | None = None
-    special: list[Value] = []
+    special: list[Value | Infinity] = []
     valid: tuple[float | None, float | None] | None = None
+    case_sensitive: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,7 +1,7 @@
 """The development sample, as the steps see it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from scorewright._arrays import Floats, Mask
 from scorewright._counts.kish import Weighting
 from scorewright._counts.outcomes import Outcomes, checked_weighting, group_codes
 from scorewright.errors import InputError, listing, plural
+from scorewright.tables.frames import as_pandas
 from scorewright.tables.names import refuse_repeats
 
 Data: TypeAlias = pd.DataFrame | ArrayLike
@@ -65,8 +66,7 @@ class Loans:
 
 def as_frame(X: Data) -> pd.DataFrame:
     """`X` with string column names; an array's columns become x0, x1 and so on."""
-    if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):
-        X = cast(Any, X).to_pandas()
+    X = as_pandas(X)
     if not isinstance(X, pd.DataFrame):
         array = check_array(X, dtype=None, ensure_all_finite=False)
         frame = pd.DataFrame(array, columns=[f"x{i}" for i in range(array.shape[1])], copy=False)

@@ -14,7 +14,12 @@ from scorewright.binning.cuts import quantile_cuts
 from scorewright.binning.filling import BinnedColumn, fill_bins
 from scorewright.binning.options import BinningOptions
 from scorewright.binning.search import RuleSearch
-from scorewright.binning.suspects import warn_of_codes, warn_of_stray_words, why_unusable
+from scorewright.binning.suspects import (
+    note_merged_spellings,
+    warn_of_codes,
+    warn_of_stray_words,
+    why_unusable,
+)
 from scorewright.card.record import Record
 from scorewright.card.rules import NumericRule
 
@@ -38,6 +43,9 @@ def bin_columns(
         if counts is None or (counts := treat(counts, notes)) is None:
             return None, notes
         effect = _effect(counts, loans.outcomes) if effects is None else effects.get(name, 1.0)
+        if isinstance(counts, CategoryCounts):
+            goods, bads = loans.outcomes.units
+            note_merged_spellings(counts, (goods * effect, bads * effect), notes)
         options, spec = for_variable(step, name), spec_of(step, name)
         search = RuleSearch(counts, options, spec, notes, loans.outcomes.units, effect)
         return fill_bins(search, loans.outcomes), notes

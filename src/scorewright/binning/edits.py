@@ -7,7 +7,7 @@ from scorewright._checks import Value
 from scorewright._counts.columns import as_number
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import InputError, listing
-from scorewright.tables.cells import spelling
+from scorewright.tables.labels import spelling
 
 Options = dict[str, Any]
 
@@ -57,4 +57,5 @@ def rule_as_options(rule: NumericRule | CategoryRule) -> Options:
         valid = {} if rule.valid == (None, None) else {"valid": rule.valid}
         return options | valid | {"cuts": sorted(rule.cuts)}
     order = {"order": [x for group in rule.groups for x in group]} if rule.type == "ordinal" else {}
+    options |= {"case_sensitive": True} if rule.case_sensitive else {}
     return options | order | {"groups": [list(group) for group in rule.groups]}

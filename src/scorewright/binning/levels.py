@@ -10,7 +10,7 @@ from scorewright._counts.columns import CategoryCounts
 from scorewright._counts.woe import bad_rate
 from scorewright.binning.cuts import quantile_gaps
 from scorewright.binning.optimal import Edges, merged
-from scorewright.tables.cells import loose_spelling
+from scorewright.tables.labels import loose_spelling
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,10 @@ def nominal_levels(counts: CategoryCounts, least: float) -> tuple[Levels, list[s
     sizes = counts.sizes
     spellings = defaultdict(list)
     for i in np.argsort(-sizes, kind="stable").tolist():
-        spellings[loose_spelling(counts.labels[i])].append(i)
+        spellings[loose_spelling(counts.labels[i], counts.case_sensitive)].append(i)
     members: list[list[int]] = []
     for commonest, *others in spellings.values():
-        # A rare other spelling is a slip of the keyboard; a common one is told apart.
+        # A rare `1` beside `01` is a slip of the keyboard; a common one is another code.
         members.append([commonest, *(i for i in others if sizes[i] < least)])
         members += [[i] for i in others if sizes[i] >= least]
     rare = [i for group in members if sizes[group].sum() < least for i in group]

@@ -17,7 +17,7 @@ from scorewright.binning.options import BinningOptions
 from scorewright.card.record import Record
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import InputError, listing, plural
-from scorewright.tables.cells import spelling
+from scorewright.tables.labels import spelling
 
 STEP = "binning"
 # The share of a fine bin by which a cut may move to land on a round number.
@@ -56,7 +56,10 @@ class RuleSearch:
             return NumericRule(cuts=tuple(cuts), special=counts.special, valid=counts.valid)
         groups = self._groups(counts) if spec.groups is None else self._given_groups(counts)
         return CategoryRule(
-            type=counts.type, groups=tuple(map(tuple, groups)), special=counts.special
+            type=counts.type,
+            groups=tuple(map(tuple, groups)),
+            special=counts.special,
+            case_sensitive=counts.case_sensitive,
         )
 
     def _limits(self, units: tuple[float, float]) -> Limits:

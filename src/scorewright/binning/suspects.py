@@ -6,8 +6,9 @@ import numpy as np
 
 from scorewright._arrays import Ints, Mask
 from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts
+from scorewright._counts.woe import homogeneity
 from scorewright.card.record import Record
-from scorewright.errors import listing
+from scorewright.errors import listing, plural
 from scorewright.tables.numbers import format_number, looks_numeric
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
@@ -101,3 +102,30 @@ def warn_of_codes(counts: ValueCounts, record: Record) -> None:
         like = "look like codes, not amounts" if codes[1:] else "looks like a code, not an amount"
         reason = f"{shown} {like}. If so, set special = [{shown}]."
         record.add("missing", counts.name, "warning", reason)
+
+
+def note_merged_spellings(
+    counts: CategoryCounts, units: tuple[float, float], record: Record
+) -> None:
+    """`units` are the weights of one independent good and one bad."""
+    if not counts.merged:
+        return
+    shown = listing(sorted(next(iter(counts.merged.values()))), 3)
+    reason = f"other spellings of {plural(len(counts.merged), 'label')} merged, such as {shown}"
+    record.add("types", counts.name, "treated", reason, len(counts.merged), rule="case_sensitive")
+    tests = []
+    for spellings in counts.merged.values():
+        # A handful of rows can give any p-value.
+        real = {x: count for x, count in sorted(spellings.items()) if (count / units).sum() >= 20}
+        if len(real) > 1:
+            goods, bads = np.array(list(real.values())).T
+            rates = dict(zip(real, bads / (goods + bads), strict=True))
+            tests.append((homogeneity(goods / units[0], bads / units[1])[1], rates))
+    pvalue, rates = min(tests, key=lambda test: test[0], default=(1.0, {}))
+    if rates and pvalue * len(tests) < 0.001:
+        low, high = min(rates, key=rates.__getitem__), max(rates, key=rates.__getitem__)
+        reason = (
+            f"{low!r} and {high!r} are taken as one category, but their bad rates are "
+            f"{rates[low]:.1%} and {rates[high]:.1%}. If case matters, set `case_sensitive`."
+        )
+        record.add("types", counts.name, "warning", reason, pvalue, rule="case_sensitive")

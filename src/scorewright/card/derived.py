@@ -8,7 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 
 from scorewright.card.design import Derived
+from scorewright.card.nodes import Node
+from scorewright.tables.dates import DateOrder, as_dates, with_order
 from scorewright.tables.faults import Fault
+from scorewright.tables.names import loose_name
 
 
 def columns_of(expression: str) -> list[str]:
@@ -46,6 +49,28 @@ def input_columns(variables: Sequence[str], derived: Sequence[Derived]) -> list[
     return list(dict.fromkeys([name for name in variables if name not in made] + read))
 
 
+def readings(expressions: Iterable[str]) -> list[Node]:
+    """Each way in which these expressions read a column."""
+    found = []
+    for expression in expressions:
+        from scorewright.card.expressions import parse
+
+        found += [node for node in parse(expression).walk() if node.operation == "column"]
+    return list(dict.fromkeys(found))
+
+
+def in_date_order(
+    frame: pd.DataFrame, expressions: Iterable[str], order: DateOrder | None
+) -> pd.DataFrame:
+    """An order that is stated for this data overrides the one that development saw."""
+    if order is None:
+        return frame
+    dated = {loose_name(str(x.value)) for x in readings(expressions) if x.kind == "date"}
+    return frame.assign(
+        **{n: with_order(frame[n], order) for n in frame.columns if loose_name(n) in dated}
+    )
+
+
 def compute(
     expression: str, columns: Mapping[str, pd.Series], index: pd.Index, *, condition: bool = False
 ) -> tuple[pd.Series, list[Fault]]:
@@ -53,8 +78,10 @@ def compute(
     from scorewright.card.expressions import parse
 
     evaluator = Evaluator(columns, len(index))
-    values = evaluator(parse(expression, condition=condition))
-    no_date = "is not a date, or could be two (write it as 2020-12-31)"
+    values = evaluator(node := parse(expression, condition=condition))
+    if node.kind == "date":
+        values = as_dates(values).astype("datetime64[s]")
+    no_date = "is not a date, or could be two (write 2020-12-31, or DATE(column, 'dmy'))"
     faults = [
         Fault(columns[name], rows, no_date if kind == "date" else None)
         for (name, kind), rows in evaluator.unreadable.items()

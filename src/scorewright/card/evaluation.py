@@ -4,6 +4,7 @@ Numbers, dates (in days) and truths (1, 0) are float arrays with NaN for missing
 object array with None.
 """
 
+import fnmatch
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,9 +14,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorewright._arrays import Floats, Mask
-from scorewright.card.expressions import Node
+from scorewright.card.nodes import Node
 from scorewright.tables import cells
-from scorewright.tables.dates import read_days
+from scorewright.tables.dates import add_months, as_dates, as_days, is_month_end, read_days
+from scorewright.tables.labels import folded, loose_spelling, means_missing
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -38,6 +40,17 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
     "or": lambda a, b: np.where((a == 1) | (b == 1), 1.0, a + b),
     "is null": lambda a: pd.isna(a).astype(float),
+    "month count": lambda date: _month_count(date),
+    "year": lambda date: _month_count(date) // 12,
+    "month": lambda date: _month_count(date) % 12 + 1,
+    "day": lambda date: _day(date),
+    "add days": lambda date, days: date + np.floor(days),
+    "add months": lambda date, months: _months_later(date, months),
+    "months between": lambda later, earlier: _months_between(later, earlier),
+    "upper": lambda text: _each(text, str.upper),
+    "lower": lambda text: _each(text, str.lower),
+    "trim": lambda text: _each(text, str.strip),
+    "substring": lambda text, start, n: _each(text, lambda x: x[int(start[0]) - 1 :][: int(n[0])]),
 }
 _COMPARISONS = {
     "=": np.equal,
@@ -64,10 +77,14 @@ class Evaluator:
         if node.operation == "constant":
             return _constant(node)
         if node.operation == "column":
-            return self._column(str(node.value), node.kind)
+            return self._column(node)
         operands = [self._evaluate(operand) for operand in node.operands]
         if node.operation in _FUNCTIONS:
             return np.asarray(_FUNCTIONS[node.operation](*operands))
+        if node.operation == "like":
+            pattern = like_as_glob(str(node.value))
+            found = _each(operands[0], lambda text: fnmatch.fnmatchcase(folded(text), pattern))
+            return found.astype(float)
         if node.operation == "coalesce":
             return functools.reduce(lambda a, b: np.where(pd.isna(a), b, a), operands)
         if node.operation == "case":
@@ -77,16 +94,53 @@ class Evaluator:
             return result
         return _compare(node.operation, operands)
 
-    def _column(self, name: str, kind: str) -> NDArray[Any]:
+    def _column(self, node: Node) -> NDArray[Any]:
+        name, kind = str(node.value), node.kind
         column = self._columns[name]
         if kind == "text":
             labels = cells.as_labels(column)
-            names = [None if cells.means_missing(label) else label for label in labels.names]
+            names = [None if means_missing(label) else label for label in labels.names]
             return np.array([*names, None], dtype=object)[labels.codes]
-        values, unreadable = read_days(column) if kind == "date" else cells.read_numbers(column)
+        values, unreadable = (
+            read_days(column, node.order) if kind == "date" else cells.read_numbers(column)
+        )
         if unreadable is not None:
             self.unreadable[name, kind] = unreadable
         return values
+
+
+def like_as_glob(pattern: str) -> str:
+    """LIKE compares as `=` does, regardless of case and extra spaces."""
+    signs = {"%": "*", "_": "?", "*": "[*]", "?": "[?]", "[": "[[]"}
+    return "".join(signs.get(character, character) for character in folded(pattern))
+
+
+def _each(texts: NDArray[Any], function: Callable[[str], object]) -> NDArray[Any]:
+    codes, distinct = pd.factorize(texts)
+    return np.array([*map(function, distinct), None], dtype=object)[codes]
+
+
+def _month_count(days: Floats) -> Floats:
+    """Months since January of the year 0."""
+    months = as_dates(days).astype("datetime64[M]")
+    return np.where(np.isnat(months), np.nan, months.astype(float) + 12 * 1970)
+
+
+def _day(days: Floats) -> Floats:
+    return days - as_days(as_dates(days).astype("datetime64[M]")) + 1
+
+
+def _months_later(days: Floats, months: Floats) -> Floats:
+    known = np.abs(months) < 1e7
+    later = add_months(as_dates(days), np.floor(np.where(known, months, 0)).astype(int))
+    return np.where(known, as_days(later), np.nan)
+
+
+def _months_between(later: Floats, earlier: Floats) -> Floats:
+    """As Oracle and Spark count: whole from month end to month end, and a day is 1/31."""
+    both_ends = is_month_end(as_dates(later)) & is_month_end(as_dates(earlier))
+    days = np.where(both_ends, 0, _day(later) - _day(earlier))
+    return _month_count(later) - _month_count(earlier) + days / 31
 
 
 def _constant(node: Node) -> NDArray[Any]:
@@ -110,7 +164,7 @@ def _label_numbers(operands: list[NDArray[Any]]) -> list[Floats]:
     numbered = []
     for operand in operands:
         codes, labels = pd.factorize(operand)
-        keys = [cells.loose_spelling(label) for label in labels]
+        keys = [loose_spelling(label) for label in labels]
         numbers = [numbering.setdefault(key, len(numbering)) for key in keys]
         numbered.append(np.array([*numbers, np.nan])[codes])
     return numbered

@@ -1,10 +1,12 @@
 """Bringing a card's JSON from an earlier format to the present one, a step at a time."""
 
+import contextlib
 import math
 import re
 from typing import Any
 
 from scorewright.card.record import LEAKAGE, ONE_BIN
+from scorewright.tables.labels import spelling
 
 Document = dict[str, Any]
 
@@ -24,9 +26,22 @@ def _from_1(document: Document) -> None:
             decision["rule"] = ONE_BIN
         elif decision["action"] == "warning" and decision["step"] in ("screening", "model"):
             decision["rule"] = LEAKAGE if "leakage" in decision["reason"] else None
+    for characteristic in document["characteristics"]:
+        _decode_labels_of_1(characteristic["rule"])
     design = {"recovered": True, "weighting": record.pop("weighting")}
     design |= _exclusions_of_1(record["waterfall"], document["derived"])
     record["design"] = design | _drawing_of_1(record, document["intercept"])
+
+
+def _decode_labels_of_1(rule: Document) -> None:
+    """Format 1 spelt the bytes of `rent` as `b'rent'`. Both spellings keep their bin."""
+    taken = {label for group in rule.get("groups", ()) for label in group} | set(rule["special"])
+    for group in rule.get("groups", ()):
+        for label in [x for x in group if re.fullmatch(r"""b('|")[ -~]*\1""", x)]:
+            with contextlib.suppress(UnicodeError):
+                text = spelling(label[2:-1].encode().decode("unicode_escape").encode("latin-1"))
+                group += [text] if text not in taken else []
+                taken.add(text)
 
 
 def _exclusions_of_1(waterfall: list[Document], derived: list[Document]) -> Document:

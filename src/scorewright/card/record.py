@@ -114,6 +114,15 @@ class GiniEstimate(Frozen):
     held_out: bool = False  # whether a test sample went into it
 
 
+class Written(Frozen):
+    """What an export must know of how development saw an input column written."""
+
+    column: str
+    spellings: tuple[str, ...] = ()  # odd ones, which engines match by heart
+    unreadable: str | None = None  # a cell that no engine reads, with 9 for each digit
+    infinite: bool = False
+
+
 class DevelopmentRecord(Frozen):
     rows: NonNegativeInt
     design: SampleDesign
@@ -126,6 +135,7 @@ class DevelopmentRecord(Frozen):
     accepts: StoredCounts | None = None
     applicants: StoredCounts | None = None  # None where they equal the card's own
     gini: GiniEstimate | None = None
+    written: tuple[Written, ...] = ()
 
     @property
     def dropped(self) -> dict[str, str]:

@@ -5,22 +5,30 @@ joins another bin), and for categories a last bin for labels that development ne
 """
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, NonNegativeInt, model_validator
+from pydantic import Field, NonNegativeInt, PlainSerializer, model_validator
 
 from scorewright._arrays import Floats, Ints, Mask, outside
 from scorewright.card.frozen import Frozen
 from scorewright.tables import cells
-from scorewright.tables.cells import LabelLookup
+from scorewright.tables.labels import LabelLookup, means_missing
 from scorewright.tables.numbers import format_number
 
 ValidRange: TypeAlias = tuple[float | None, float | None]
 BinKind: TypeAlias = Literal["interval", "group", "special", "missing", "unseen"]
+
+# JSON has no infinity, so such a code is stored as text.
+Code: TypeAlias = Annotated[
+    float,
+    Field(allow_inf_nan=True, ge=-math.inf),
+    PlainSerializer(lambda code: code if math.isfinite(code) else str(code), when_used="json"),
+]
 
 # Rows compared with all cuts in one go, few enough to stay in the processor's cache.
 _BLOCK = 1 << 16
@@ -30,6 +38,7 @@ _BLOCK = 1 << 16
 class Assignment:
     codes: Ints
     unreadable: Mask | None = None  # rows whose code means nothing
+    excel_errors: int = 0
 
 
 class _Rule(Frozen):
@@ -78,7 +87,7 @@ class _Rule(Frozen):
 class NumericRule(_Rule):
     type: Literal["numeric"] = "numeric"
     cuts: tuple[float, ...]
-    special: tuple[float, ...] = ()
+    special: tuple[Code, ...] = ()
     valid: ValidRange = (None, None)
 
     @model_validator(mode="after")
@@ -107,7 +116,7 @@ class NumericRule(_Rule):
 
     def assign(self, column: pd.Series) -> Assignment:
         values, unreadable = cells.read_numbers(column)
-        return Assignment(self.codes(values), unreadable)
+        return Assignment(self.codes(values), unreadable, cells.excel_errors(column))
 
     def codes(self, values: Floats) -> Ints:
         codes = np.zeros(len(values), dtype=self._code_type())
@@ -129,6 +138,7 @@ class CategoryRule(_Rule):
     type: Literal["nominal", "ordinal"]
     groups: tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...]
     special: tuple[str, ...] = ()
+    case_sensitive: bool = False
 
     @model_validator(mode="after")
     def _unambiguous(self) -> Self:
@@ -149,15 +159,16 @@ class CategoryRule(_Rule):
         return groups + [f"Special {_shown(code)}" for code in self.special]
 
     def lookup(self) -> "LabelLookup":
-        return _lookup(self.groups + tuple((code,) for code in self.special))
+        return _lookup(self.groups + tuple((code,) for code in self.special), self.case_sensitive)
 
     def assign(self, column: pd.Series) -> Assignment:
-        return Assignment(self.codes(cells.as_labels(column)))
+        labels = cells.as_labels(column)
+        return Assignment(self.codes(labels), None, cells.excel_errors(column, labels))
 
     def codes(self, labels: cells.Labels) -> Ints:
         lookup, missing_bin, unseen_bin = self.lookup(), self.missing_bin, self.n_bins - 1
         bins = [
-            lookup.find(name, missing_bin if cells.means_missing(name) else unseen_bin)
+            lookup.find(name, missing_bin if means_missing(name) else unseen_bin)
             for name in labels.names
         ]
         return np.array([*bins, missing_bin], dtype=self._code_type()).take(

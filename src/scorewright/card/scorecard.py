@@ -163,7 +163,8 @@ class Scorecard:
         Parameters
         ----------
         applicants : DataFrame
-            Raw rows with the columns in `inputs`. Other columns are ignored.
+            Raw rows with the columns in `inputs`, also as a polars or Arrow table. Other columns
+            are ignored.
         reasons : int
             Add `reason_1` onwards: the variables that cost the applicant the most points.
         points : bool

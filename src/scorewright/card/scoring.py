@@ -1,7 +1,7 @@
 """From applicants to bin codes, and from bin codes to points, scores and reasons."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +16,13 @@ from scorewright.card.derived import input_columns, needed, with_derived
 from scorewright.card.design import Derived
 from scorewright.card.reference import baselines
 from scorewright.errors import InputError, plural, warn
+from scorewright.tables.cells import excel_errors, say_excel_errors
 from scorewright.tables.faults import Fault
+from scorewright.tables.frames import as_pandas
 from scorewright.tables.names import columns_named
 
 _BLOCK = 1 << 16
+_EXCEL_ERROR = ""  # in place of a bin's label
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class BinCodes:
     index: pd.Index
     codes: list[Ints]
     faults: list[Fault]
+    excel_errors: Mapping[str, int]  # per input column
 
     @property
     def failed(self) -> Mask:
@@ -39,8 +43,11 @@ class BinCodes:
         return failed
 
     def fallbacks(self) -> Counter[tuple[str, str]]:
-        """Scored rows per variable and bin, for the bins that had no development rows."""
-        counts: Counter[tuple[str, str]] = Counter()
+        """Scored rows per variable and bin, for the bins that had no development rows.
+
+        Spreadsheet errors, which are read as missing, are counted too.
+        """
+        counts = +Counter({(name, _EXCEL_ERROR): n for name, n in self.excel_errors.items()})
         scored = ~self.failed if self.faults else slice(None)
         for variable, codes in zip(self.variables, self.codes, strict=True):
             for code in np.flatnonzero(variable.counts == 0).tolist():
@@ -75,9 +82,10 @@ class BinCodes:
 def assign_bins(
     frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]
 ) -> BinCodes:
-    if not isinstance(frame, pd.DataFrame):
+    if not isinstance(frame := as_pandas(frame), pd.DataFrame):
         raise InputError(
-            f"Applicants must be a pandas DataFrame, not {type(frame).__name__}. For one "
+            f"Applicants must be a pandas DataFrame, or a polars or Arrow table, not "
+            f"{type(frame).__name__}. For one "
             "applicant, use pd.DataFrame([applicant])."
         )
     names = [variable.name for variable in variables]
@@ -95,7 +103,9 @@ def assign_bins(
             if refused.any():
                 cause = "was not seen in development, and the card's policy is to refuse it"
                 faults.append(Fault(column, refused, cause))
-    return BinCodes(variables, frame.index, [result.codes for result in assigned], faults)
+    errors = {name: result.excel_errors for name, result in zip(names, assigned, strict=True)}
+    errors |= {name: excel_errors(column) for name, column in inputs.items() if name not in errors}
+    return BinCodes(variables, frame.index, [result.codes for result in assigned], faults, errors)
 
 
 def warn_of_fallbacks(
@@ -103,6 +113,9 @@ def warn_of_fallbacks(
 ) -> None:
     policies = {variable.name: variable.unseen for variable in variables}
     for (name, label), rows in counts.items():
+        if label == _EXCEL_ERROR:
+            warn(f"{name}: {say_excel_errors(rows)}")
+            continue
         given = "the worst bin's" if policies[name] == "worst" else "neutral"
         warn(
             f"{name}: {plural(rows, 'row')}{of} fell in the bin {label!r}, which was empty in "

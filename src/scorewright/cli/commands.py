@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from scorewright._checks import checked
 from scorewright._version import __version__
+from scorewright.card.display import printable
 from scorewright.card.scorecard import MOST_REASONS
 from scorewright.cli import options as shared
 from scorewright.cli import terminal
@@ -242,11 +243,11 @@ def _review(
 @app.command()
 def export(
     card: shared.Card,
-    to: Annotated[Literal["sql", "pmml", "xlsx"], Option(help="The format.")],
+    to: Annotated[Literal["sql", "pmml", "xlsx", "cases"], Option(help="The format.")],
     dialect: Annotated[
         str | None,
         Option(
-            help="duckdb (the default), sqlite, postgres, spark, or an untested other.",
+            help="duckdb (the default), sqlite, postgres, mysql, spark, or an untested other.",
             metavar="NAME",
         ),
     ] = None,
@@ -261,7 +262,7 @@ def export(
         Path | None, Option(help="Without it, the export is printed.", metavar="FILE")
     ] = None,
 ) -> None:
-    """Write a card as SQL, as PMML, or as an Excel workbook with a calculator."""
+    """Write a card as SQL, PMML or an Excel calculator, or write cases to test those on."""
     from scorewright.project.export import run_export
 
     options = given(dialect=dialect, table=table, points=points or None, reasons=reasons)
@@ -270,6 +271,26 @@ def export(
         if content is not None:
             sys.stdout.buffer.write(content)
             sys.stdout.flush()
+
+
+@app.command()
+@shared.reads_a_file
+def reconcile(
+    card: shared.Card,
+    scored: Annotated[
+        Path, Argument(help="The card's inputs, with another system's scores.", metavar="SCORED")
+    ],
+    score: Annotated[str, Option(help="The column of those scores.", metavar="COLUMN")] = "score",
+    **reading: Any,
+) -> None:
+    """Compare another system's scores with the card's, and explain each difference."""
+    from scorewright.project.reconcile import reconcile
+
+    with terminal.reporting():
+        found = reconcile(card, scored, shared.read_options(reading), score)
+        terminal.say(printable(str(found)))
+    if found.differing.any():
+        raise typer.Exit(1)
 
 
 @app.command()

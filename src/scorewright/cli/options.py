@@ -17,7 +17,10 @@ def _reading(text: str, metavar: str) -> Any:
 
 Card = Annotated[Path, Argument(help="A card.json written by `fit`.", metavar="CARD")]
 Data = Annotated[
-    Path, Argument(help="CSV, Excel, Parquet or SAS file; - for standard input.", metavar="DATA")
+    Path,
+    Argument(
+        help="CSV, Excel, SAS, or a Parquet file or folder; - for standard input.", metavar="DATA"
+    ),
 ]
 Target = Annotated[str | None, Option(help="The outcome column.", metavar="COLUMN")]
 Bad = Annotated[
@@ -53,6 +56,7 @@ _READING = {
     "decimal": Annotated[str | None, _reading("The decimal mark: . or ,", "CHAR")],
     "date_order": Annotated[str | None, _reading("dmy or mdy, for 03/04/2020.", "ORDER")],
     "header_row": Annotated[int | None, _reading("The row of names; 0 if there is none.", "N")],
+    "names": Annotated[str | None, _reading("Column names, if the file has none.", "A,B,C")],
     "sheet": Annotated[str | None, _reading("The sheet of a workbook.", "NAME")],
     "missing": Annotated[
         list[str] | None, _reading("Another spelling of missing. Repeatable.", "TEXT")

@@ -1,4 +1,4 @@
-"""Expressions as PMML derived fields.
+"""The steps as PMML derived fields.
 
 Each operation gets a field of its own. Truths are 1, 0 or missing, and every `if` is guarded,
 because engines differ in what their functions make of a missing argument.
@@ -6,13 +6,15 @@ because engines differ in what their functions make of a missing argument.
 
 import functools
 import re
-from collections.abc import Collection, Iterable
+from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
+from xml.sax import saxutils
 
-from scorewright.card.expressions import Node
+from scorewright.card.nodes import Node
 from scorewright.errors import InputError, shorten
-from scorewright.export.spellings import Spellings
-from scorewright.tables.numbers import MISSING_TEXT, format_number
+from scorewright.export.patterns import SPACE, as_regex, in_ascii
+from scorewright.tables.labels import WHOLE
+from scorewright.tables.numbers import NUMBER, format_number
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 FUNCTIONS = {
@@ -35,14 +37,27 @@ def tag(
     return element
 
 
+def serialised(document: Element) -> str:
+    """With text in CDATA sections, since pypmml keeps only what follows an `&amp;` or a `]`."""
+    ElementTree.indent(document)
+    return re.sub(
+        r'(?<=<Constant dataType="string">)[^<]*[&\]][^<]*',
+        lambda found: f"<![CDATA[{saxutils.unescape(found[0])}]]>",
+        ElementTree.tostring(document, "unicode"),
+    )
+
+
 def apply(function: str, *arguments: Element) -> Element:
     return tag("Apply", *arguments, function=FUNCTIONS.get(function, function))
 
 
 def constant(value: float | str) -> Element:
     if isinstance(value, str):
+        if "]]>" in value:  # it would end the CDATA section
+            return apply("concat", *map(constant, re.split(r"(?<=\]\])(?=>)", value)))
         return tag("Constant", text=value, dataType="string")
-    return tag("Constant", text=format_number(value), dataType="double")
+    # Not every engine reads INF, but all overflow to it.
+    return tag("Constant", text=format_number(value).replace("inf", "1e999"), dataType="double")
 
 
 def ref(name: str) -> Element:
@@ -63,96 +78,106 @@ def flag(test: Element) -> Element:
     return when(test, constant(1), constant(0))
 
 
-def is_among(value: Element, texts: Iterable[str]) -> Element:
-    return apply("isIn", value, *map(constant, texts))
-
-
 class Fields:
-    """The document's derived fields, in the order they are needed."""
+    """Derived fields, in the order they are needed."""
 
-    def __init__(self, numeric: Collection[str], taken: Collection[str]) -> None:
+    def __init__(self, prefix: str) -> None:
         self.elements: list[Element] = []
-        self._numeric, self._taken = set(numeric), set(taken)
+        self._prefix, self._done = prefix, dict[Node, Element]()
 
-    def add(self, value: Element, *, text: bool, name: str | None = None) -> Element:
-        if name is None:
-            name = f"step_{len(self.elements) + 1}"
-            while name in self._taken:
-                name += "_"
-        if not text:
-            self._numeric.add(name)
+    def add(self, value: Element, *, text: bool = False, name: str | None = None) -> Element:
+        name = name or f"{self._prefix}{len(self.elements) + 1}"
         optype, kind = ("categorical", "string") if text else ("continuous", "double")
         self.elements.append(tag("DerivedField", value, name=name, optype=optype, dataType=kind))
         return ref(name)
 
-    def as_text(self, name: str) -> Element:
-        return self.add(ref(name), text=True) if name in self._numeric else ref(name)
+    def field(self, node: Node, name: str | None = None) -> Element:
+        if name is None and node.operation in ("step", "input", "time"):
+            return ref(str(node.value))
+        if name is None and node.operation in ("constant", "integer") and node.value is not None:
+            return constant(node.value)
+        if name or node not in self._done:
+            self._done[node] = self.add(self._value(node), text=node.kind == "text", name=name)
+        return self._done[node]
 
-    def trimmed(self, text: Element) -> Element:
-        return self.add(when(known(text), apply("trimBlanks", text)), text=True)
-
-    def lowered(self, text: Element) -> Element:
-        return self.add(when(known(text), apply("lowercase", apply("trimBlanks", text))), text=True)
-
-    def derive(self, name: str, node: Node) -> None:
-        self.add(self._field(node), text=node.kind == "text", name=name)
-
-    def _field(self, node: Node) -> Element:
-        if node.kind == "date":
-            raise InputError("A derived variable that compares dates cannot be exported to PMML.")
-        if node.operation == "column":
-            return self._column(str(node.value), node.kind)
-        if node.operation == "constant":
-            given = constant(
-                ("" if node.kind == "text" else 0.0) if node.value is None else node.value
-            )
+    def _value(self, node: Node) -> Element:
+        if not node.operands:
+            given = constant("-" if node.kind == "text" else 0.0)
             nothing = when(apply("=", constant(0), constant(1)), given)
-            return self.add(nothing, text=node.kind == "text") if node.value is None else given
-        operands = [self._field(operand) for operand in node.operands]
-        return self.add(self._compute(node, operands), text=node.kind == "text")
-
-    def _column(self, name: str, kind: str) -> Element:
-        if kind == "number" or name in self._numeric:
-            value = ref(name) if kind == "number" else self.as_text(name)
-            return self.add(when(known(ref(name)), value), text=kind == "text")
-        lowered = self.lowered(ref(name))
-        present = apply("not", is_among(lowered, sorted(MISSING_TEXT)))
-        return self.add(when(known(lowered), when(present, ref(name))), text=True)
-
-    def _compute(self, node: Node, operands: list[Element]) -> Element:
-        operation, first = node.operation, operands[0]
-        if operation == "is null":
-            return flag(apply("isMissing", first))
-        if operation == "coalesce":
-            return functools.reduce(lambda rest, x: when(known(x), x, rest), reversed(operands))
-        if operation == "case":
-            pairs = reversed(list(zip(operands[:-1:2], operands[1::2], strict=True)))
-            return functools.reduce(
-                lambda rest, pair: when(_is(pair[0], 1), pair[1], rest), pairs, operands[-1]
-            )
-        if operation in ("and", "or"):
-            return _logic(operands, decisive=operation == "or")
-        if operation in ("least", "greatest"):
-            some = functools.reduce(lambda rest, x: when(known(x), x, rest), operands)
-            filled = [when(known(x), x, some) for x in operands]
-            return when(known(some), apply({"least": "min", "greatest": "max"}[operation], *filled))
+            if node.operation in ("input", "time"):
+                return when(known(given := self.field(node)), _substitute(given, "(?s)\0.*"))
+            return nothing if node.value is None else self.field(node)
+        operation, operands = node.operation, [self.field(x) for x in node.operands]
+        first = operands[0]
+        if operation in ("is null", "case", "coalesce", "and", "or", "least", "greatest"):
+            return _choice(operation, operands)
+        if operation == "parse":
+            text = when(known(first), when(_matches(first, f"^{NUMBER}$"), first))
+            return self.add(text, text=True)
+        if operation == "among":
+            return when(known(first), flag(_is_among(first, [x.value for x in node.operands[1:]])))
+        if node.kind == "text" or operation == "glob":
+            return when(known(first), _of_text(node, first))
         if node.kind == "truth" and operation != "not":
-            rivals = zip(node.operands[1:], operands[1:], strict=True)
-            tests = [
-                self._compare("=" if operation == "in" else operation, first, *pair)
-                for pair in rivals
-            ]
-            return _logic([self.add(test, text=False) for test in tests], decisive=True)
+            return when(known(*operands), flag(apply(operation, *operands)))
         return when(known(*operands), _arithmetic(operation, *operands))
 
-    def _compare(self, operation: str, value: Element, node: Node, other: Element) -> Element:
-        if node.kind != "text":
-            return when(known(value, other), flag(apply(operation, value, other)))
-        if node.operation == "constant":
-            same = is_among(self.lowered(value), Spellings.of([str(node.value)]).texts())
-        else:
-            same = apply("=", self.lowered(value), self.lowered(other))
-        return when(known(value, other), flag(same if operation == "=" else apply("not", same)))
+
+def _choice(operation: str, operands: list[Element]) -> Element:
+    if operation == "is null":
+        return flag(apply("isMissing", operands[0]))
+    if operation == "case":
+        pairs = reversed(list(zip(operands[:-1:2], operands[1::2], strict=True)))
+        return functools.reduce(
+            lambda rest, pair: when(_is(pair[0], 1), pair[1], rest), pairs, operands[-1]
+        )
+    if operation in ("and", "or"):
+        return _logic(operands, decisive=operation == "or")
+    some = functools.reduce(lambda rest, x: when(known(x), x, rest), reversed(operands))
+    if operation == "coalesce":
+        return some
+    filled = [when(known(x), x, some) for x in operands]
+    return when(known(some), apply({"least": "min", "greatest": "max"}[operation], *filled))
+
+
+def _matches(text: Element, regex: str) -> Element:
+    return apply("matches", text, constant(in_ascii(regex)))
+
+
+def _substitute(text: Element, regex: str, instead: str = "") -> Element:
+    """An empty constant is a missing one, so an empty group stands in for it."""
+    return apply("replace", text, constant(in_ascii(f"()(?:{regex})")), constant(instead or "$1"))
+
+
+def _is_among(value: Element, options: list[float | str | None]) -> Element:
+    awkward = [x for x in options if isinstance(x, str) and not (x and x.isprintable())]
+    listed = [constant(x) for x in options if x is not None and x not in awkward]
+    tests = [apply("isIn", value, *listed)] if listed else []
+    tests += [_matches(value, rf"\A{re.escape(text)}\z") for text in awkward]
+    return apply("or", *tests) if tests[1:] else tests[0]
+
+
+def _of_text(node: Node, text: Element) -> Element:
+    operation, given = node.operation, [x.value for x in node.operands[1:]]
+    if operation == "glob":
+        return flag(_matches(text, as_regex(str(node.value))))
+    if operation == "whole":
+        return when(_matches(text, f"^{WHOLE}$"), _substitute(text, "[.]0*$"), text)
+    if operation == "replace":
+        return _substitute(text, re.escape(str(given[0])), str(given[1]))
+    if operation == "substring":
+        start, length = (int(x or 0) for x in given)
+        return _substitute(text, f"(?s)^.{{0,{start - 1}}}(.{{0,{length}}}).*", "$2")
+    if operation == "right":
+        return _substitute(text, f"^.*(?=.{{{int(given[0] or 0)}}}$)")
+    simple = {
+        "trim": _substitute(text, rf"\A{SPACE}+|{SPACE}+\z"),
+        "squeeze": _substitute(text, f"{SPACE}+", " "),
+        "lower": apply("lowercase", text),
+        "upper": apply("uppercase", text),
+        "as text": text,
+    }
+    return simple[operation]
 
 
 def _is(truth: Element, value: float) -> Element:
@@ -171,7 +196,8 @@ def _arithmetic(operation: str, a: Element, b: Element | None = None) -> Element
         if operation in ("ln", "sqrt"):
             return when(apply(">" if operation == "ln" else ">=", a, zero), apply(operation, a))
         simple = {"not": apply("subtract", constant(1), a), "negate": apply("subtract", zero, a)}
-        return a if operation == "count" else simple.get(operation, apply(operation, a))
+        simple |= {"count": a, "not nan": a, "down": apply("floor", a)}
+        return simple.get(operation, apply(operation, a))
     if operation == "divide":
         return when(apply("<>", b, zero), apply(operation, a, b))
     if operation == "remainder":

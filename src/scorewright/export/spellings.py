@@ -1,47 +1,52 @@
-"""The card's matching of labels, as lists that another engine can test with trim and lower."""
+"""The card's matching of labels, as lists that another engine can test."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 
-from scorewright.card.rules import CategoryRule
-from scorewright.tables.cells import loose_spelling
-from scorewright.tables.numbers import read_number
-
-_FLAGS = {"1": "true", "0": "false"}
+from scorewright.tables.labels import (
+    LONG_CODE,
+    SYNONYMS,
+    LabelLookup,
+    category_key,
+    loose_spelling,
+    tidy,
+)
+from scorewright.tables.numbers import NUMBER
 
 
 @dataclass(frozen=True)
 class Spellings:
-    lowered: list[str]  # to compare with the trimmed value in lower case
-    trimmed: list[str]  # for engines whose lower case knows only ASCII
-    numbers: list[float]
+    """Each with its bin, to be tried in this order."""
+
+    padded: dict[str, int] = field(default_factory=dict)  # told apart by their very spaces
+    exact: dict[str, int] = field(default_factory=dict)  # to compare with the tidied text
+    folded: dict[str, int] = field(default_factory=dict)  # with that in lower case
+    numbers: dict[float, int] = field(default_factory=dict)
+    doubtful: list[float] = field(default_factory=list)  # as a double, it could be several labels
 
     @classmethod
-    def of(cls, labels: Iterable[str]) -> "Spellings":
-        lowered, trimmed, numbers = set(), set(), set()
-        for label in labels:
-            key, text = loose_spelling(label), label.strip()
-            lowered |= {key, text.lower(), _FLAGS.get(key, key)}
-            if not text.isascii():
-                trimmed |= {
-                    x for x in (text, text.upper(), text.title()) if loose_spelling(x) == key
-                }
-            # A double holds 15 digits; a longer code is matched as text alone.
-            if key.replace(".", "", 1).lstrip("-").isdigit() and len(key) <= 15:
-                numbers.add(read_number(key, "."))
-        return cls(sorted(lowered), sorted(trimmed), sorted(x for x in numbers if x is not None))
+    def of(cls, lookup: LabelLookup) -> "Spellings":
+        found = cls()
+        for label, code in lookup.exact.items():
+            if lookup.find(tidy(label), -1) != code:
+                found.padded[label] = code
+            elif lookup.case_sensitive or lookup.by_key(label) != code:
+                found.exact[tidy(label)] = code
+            found.add_loose(label, lookup)
+        return found
 
-    def texts(self) -> list[str]:
-        """`lowered`, with whole numbers also as an engine writes a double."""
-        return sorted({*self.lowered, *(f"{x:.1f}" for x in self.numbers if x.is_integer())})
-
-
-def matches(rule: CategoryRule) -> tuple[dict[str, int], dict[int, Spellings]]:
-    """The labels that only their exact spelling matches, with their bins; then the others."""
-    lookup = rule.lookup()
-    exact = {x: code for x, code in lookup.exact.items() if loose_spelling(x) not in lookup.loose}
-    loose: dict[int, list[str]] = {}
-    for label, code in lookup.exact.items():
-        if label not in exact:
-            loose.setdefault(code, []).append(label)
-    return exact, {code: Spellings.of(labels) for code, labels in loose.items()}
+    def add_loose(self, label: str, lookup: LabelLookup) -> None:
+        key, loose = (form(label, lookup.case_sensitive) for form in (category_key, loose_spelling))
+        texts = [key, loose]
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", loose):
+            texts += [loose + time for time in (" 00:00:00", "t00:00:00", " 00:00:00.000000")]
+        words = [word for word, meant in SYNONYMS.items() if meant == loose]
+        for text in texts + words:
+            if (code := lookup.by_key(text)) is not None:
+                listed = self.exact if lookup.case_sensitive and text not in words else self.folded
+                listed.setdefault(text, code)
+        if re.fullmatch(NUMBER, loose) and abs(value := float(loose)) < 1e300:
+            if abs(value) < LONG_CODE and (code := lookup.by_value(label)) is not None:
+                self.numbers[value] = code
+            else:
+                self.doubtful.append(value)

@@ -1,36 +1,22 @@
-"""A card as one SELECT."""
+"""A card as one query."""
 
-import math
-from collections.abc import Iterator, Sequence
+import functools
+import textwrap
 
-from sqlglot import exp
-from sqlglot.dialects import Dialects
-
-from scorewright.card.data import CardData, Characteristic
-from scorewright.card.derived import needed
-from scorewright.card.expressions import parse
-from scorewright.card.reference import baselines
-from scorewright.card.rules import CategoryRule, NumericRule
+from scorewright.card.nodes import Node
 from scorewright.card.scorecard import Scorecard, check_reasons, data_of
-from scorewright.errors import InputError, did_you_mean
-from scorewright.export.spellings import matches
-from scorewright.export.sql_values import (
-    TABLE_ALIAS,
-    Sql,
-    Values,
-    among,
-    call,
-    case,
-    cast,
-    is_null,
-    literal,
-    op,
-)
-from scorewright.tables.numbers import MISSING_TEXT
+from scorewright.errors import InputError
+from scorewright.export.dialect import TABLE, Dialect
+from scorewright.export.dialects import TESTED, dialect_named
+from scorewright.export.limits import warn_of_unreadable
+from scorewright.export.outputs import all_outputs
+from scorewright.export.program import Program
+from scorewright.export.steps import Step
 
-TESTED = ("duckdb", "sqlite", "postgres", "spark")
-Stage = dict[str, Sql]  # new columns, which may use those of earlier stages
-Branches = list[tuple[Sql, int | None]]
+Layers = list[list[Step]]
+_EXCLUDE = dict.fromkeys(("duckdb", "snowflake"), "EXCLUDE")
+_EXCLUDE |= dict.fromkeys(("spark", "databricks", "bigquery", "clickhouse"), "EXCEPT")
+_MOST_MYSQL_LAYERS = 60
 
 
 def to_sql(
@@ -49,8 +35,9 @@ def to_sql(
     ----------
     card : Scorecard
     dialect : str
-        "duckdb", "sqlite", "postgres" and "spark" are tested against the real engines. Any other
-        that sqlglot knows is marked as not run.
+        "duckdb", "sqlite", "postgres", "mysql" (on MariaDB) and "spark" are tested against the
+        real engines. "mssql", "oracle", "teradata" and any other that sqlglot knows are marked
+        as not run.
     table : str
         A name, or `schema.name`.
     points : bool
@@ -61,152 +48,108 @@ def to_sql(
     Returns
     -------
     str
-        One SELECT.
+        One query.
     """
     check_reasons(reasons)
-    dialect = {"postgresql": "postgres"}.get(dialect.lower(), dialect.lower())
-    known = [entry.value for entry in Dialects if entry.value]
-    if dialect not in known:
-        raise InputError(f"There is no SQL dialect {dialect!r}. {did_you_mean(dialect, known)}")
-    parts = table.split(".")
+    engine, data, parts = dialect_named(dialect), data_of(card), table.split(".")
     if len(parts) > 3 or not all(parts):
         raise InputError(f"The table {table!r} must be a name, schema.name or catalog.schema.name.")
-    names = [exp.to_identifier(part, quoted=True) for part in reversed(parts)]
-    alias = exp.TableAlias(this=exp.to_identifier(TABLE_ALIAS))
-    source: Sql = exp.Table(
-        **dict(zip(("this", "db", "catalog"), names, strict=False)), alias=alias
-    )
-    query = exp.Select()
-    for stage in stages(
-        data_of(card), Values(dialect), points=points or reasons > 0, reasons=reasons
-    ):
-        # New columns come first: if the table has a `score` too, some engines take the first.
-        new = [
-            exp.Alias(this=x, alias=exp.to_identifier(name, quoted=True))
-            for name, x in stage.items()
-        ]
-        everything = exp.Column(this=exp.Star(), table=exp.to_identifier(TABLE_ALIAS))
-        query = exp.Select(expressions=[*new, everything]).from_(source, copy=False)
-        source = exp.Subquery(this=_fenced(query, dialect), alias=alias.copy())
-    header = "-- A scorecard, exported by Scorewright.\n"
-    if dialect not in TESTED:
-        header += "-- NOT RUN: this dialect is untested. Compare its scores with the card's.\n"
-    return f"{header}{query.sql(dialect, pretty=True, copy=False)}\n"
-
-
-def _fenced(query: exp.Select, dialect: str) -> exp.Select:
-    """An offset stops these two from pasting a subquery's expressions into every use."""
-    if dialect not in ("sqlite", "postgres"):
-        return query
-    return (query.limit(-1) if dialect == "sqlite" else query).offset(0)
-
-
-def stages(card: CardData, values: Values, *, points: bool, reasons: int) -> Iterator[Stage]:
-    yield from derived_stages(card, values)
-    number = literal if card.whole_points else values.double
-    earned = {
-        f"points_{c.name}": by_bin(card, c, values, [number(entry.points) for entry in c.bins])
-        for c in card.characteristics
-    }
-    if points:
-        yield ({"base_points": number(card.base_points)} if card.base_points else {}) | earned
-        earned = {name: values.column(name) for name in earned}
-    base = [number(card.base_points)] * bool(card.base_points or not earned)
-    yield {"score": op("add", *base, *earned.values())}
-    score = values.column("score")
-    labels = {name: _band(score, bands, values) for name, bands in card.bands().items()}
-    yield {"pd": _pd(card, score, values)} | labels | _reasons(card, values, reasons)
-
-
-def derived_stages(card: CardData, values: Values) -> Iterator[Stage]:
-    for definition in needed(card.variables, card.derived):
-        yield {definition.name: values.derived(parse(definition.expression))}
-
-
-def by_bin(card: CardData, variable: Characteristic, values: Values, results: Sequence[Sql]) -> Sql:
-    """The result for the row's bin, or NULL if the row cannot be scored."""
-
-    def result(code: int | None) -> Sql:
-        return exp.null() if code is None or variable.refused[code] else results[code]
-
-    faults = (values.unreadable(name) for name in _numeric_inputs(card, variable))
-    branches: Branches = [(fault, None) for fault in faults if fault is not None]
-    if isinstance(variable.rule, NumericRule):
-        branches += _intervals(variable.name, variable.rule, values)
-        rest = variable.rule.n_ordinary - 1
-    else:
-        branches += _groups(values.column(variable.name), variable.rule, values)
-        rest = variable.rule.n_bins - 1
-    return case([(test, result(code)) for test, code in branches], result(rest))
-
-
-def _numeric_inputs(card: CardData, variable: Characteristic) -> list[str]:
-    derived = needed([variable.name], card.derived)
-    names = [name for d in derived for name in parse(d.expression).numeric_columns]
-    names += [variable.name] if isinstance(variable.rule, NumericRule) else []
-    return [name for name in dict.fromkeys(names) if name not in [d.name for d in derived]]
-
-
-def _intervals(name: str, rule: NumericRule, values: Values) -> Branches:
-    value = values.number(name, [*rule.cuts, *rule.special, *(x for _, x in rule.limits())])
-    branches: Branches = [(values.no_number(name), rule.missing_bin)]
-    branches += [
-        (op("=", value, literal(x)), code) for code, x in enumerate(rule.special, rule.n_ordinary)
+    source = f"{'.'.join(map(engine.quoted, parts))} {TABLE}"
+    program = Program(data, engine.abilities, stored=engine.has("stored"))
+    found = all_outputs(data, program, points=points or reasons > 0, reasons=reasons)
+    # The order is a promise to whoever reads the columns by position.
+    last = [
+        name for name in found if name in ("score", "base_points") or name.startswith("points_")
     ]
-    branches += [(op(sign, value, literal(x)), rule.missing_bin) for sign, x in rule.limits()]
-    return branches + [(op("<", value, literal(cut)), code) for code, cut in enumerate(rule.cuts)]
+    outputs = {name: found[name] for name in sorted(found, key=last.__contains__)}
+    made = reversed(program.derived.items())
+    outputs |= {n: x.node for n, x in made if n not in program.dates and n not in outputs}
+    layers = program.steps.layers(outputs.values())
+    if engine.name == "mysql" and len(layers) > _MOST_MYSQL_LAYERS:
+        raise InputError("MySQL cannot nest so many steps. Ask for fewer reasons.")
+    warn_of_unreadable(data, engine.abilities)
+    layouts = {"exclude": _excluding, "lateral": _lateral, "packed": _packed}
+    write = layouts.get(engine.layout, functools.partial(_joined, inputs=card.inputs))
+    query = write(engine, source, layers, outputs)
+    return "".join(f"-- {line}\n" for line in _header(engine)) + query + "\n"
 
 
-def _groups(value: Sql, rule: CategoryRule, values: Values) -> Branches:
-    exact, loose = matches(rule)
-    branches: Branches = []
-    for text in (cast(value, "text"), values.trimmed(value)):
-        for code in sorted(set(exact.values())):
-            branches.append(
-                (among(text, (values.string(x) for x in exact if exact[x] == code)), code)
-            )
-    branches += [(values.is_spelt(value, spellings), code) for code, spellings in loose.items()]
-    return [*branches, (values.spelt_missing(value, MISSING_TEXT), rule.missing_bin)]
-
-
-def _pd(card: CardData, score: Sql, values: Values) -> Sql:
-    intercept, slope = card.pd_line()
-    odds = call(
-        "EXP", op("add", values.double(intercept), op("multiply", values.double(slope), score))
-    )
-    pd: Sql = exp.Div(
-        this=values.double(1), expression=exp.paren(op("add", values.double(1), odds)), typed=True
-    )
-    if floor := card.calibration.pd_floor:
-        pd = case([(op("<", pd, literal(floor)), values.double(floor))], pd)
-    return pd
-
-
-def _band(score: Sql, bands: list[tuple[str, float]], values: Values) -> Sql:
-    def reached(least: float) -> Sql:
-        return exp.not_(is_null(score)) if least == -math.inf else op(">=", score, literal(least))
-
-    return case((reached(least), values.string(name)) for name, least in bands if least < math.inf)
-
-
-def _reasons(card: CardData, values: Values, count: int) -> Stage:
-    """A variable is reason k if it has a shortfall, and k - 1 others come before it."""
-    pairs = zip(card.variables, baselines(card), strict=True) if count else ()
-    gaps = [op("subtract", values.double(x), values.column(f"points_{name}")) for name, x in pairs]
-    ranks = []
-    for i, gap in enumerate(gaps):
-        ahead = (op(">=" if j < i else ">", other, gap) for j, other in enumerate(gaps) if j != i)
-        ranks.append(
-            op("add", literal(1), *(case([(test, literal(1))], literal(0)) for test in ahead))
+def _header(engine: Dialect) -> list[str]:
+    lines = ["A scorecard, exported by Scorewright.", *engine.notes]
+    if engine.name not in TESTED:
+        lines.append(
+            "NOT RUN: this dialect is untested. Prove it with `export --to cases` and `reconcile`."
         )
-    found = {}
-    for k in range(1, count + 1):
-        tests = [
-            op("and", op(">", gap, literal(0)), op("=", rank, literal(k)))
-            for gap, rank in zip(gaps, ranks, strict=True)
-        ]
-        named = zip(tests, map(values.string, card.variables), strict=True)
-        found[f"reason_{k}"] = case(
-            [(is_null(values.column("score")), cast(exp.null(), "text")), *named]
+    if engine.layout == "exclude" and engine.name not in _EXCLUDE:
+        lines.append("The last columns, _s1_... onwards, are working steps.")
+    return lines
+
+
+def _select(engine: Dialect, first: list[str], layer: list[Step], word: str = "SELECT") -> str:
+    return f"{word}\n  " + ",\n  ".join(first + engine.named({x.name: x.node for x in layer}))
+
+
+def _final(engine: Dialect, outputs: dict[str, Node], everything: str = f"{TABLE}.*") -> str:
+    # New columns come first: if the table has a `score` too, some clients take the first.
+    return _select(engine, [*engine.results(outputs), everything], [])
+
+
+def _chain(engine: Dialect, first: str, layers: Layers) -> tuple[str, str]:
+    """A WITH clause in which each part adds a layer, and the name of its last part."""
+    names = [engine.quoted(f"_steps_{i}") for i in range(len(layers))]
+    later = (
+        f"{_select(engine, [f'{TABLE}.*'], layer)}\nFROM {before} {TABLE}"
+        for layer, before in zip(layers[1:], names, strict=False)
+    )
+    parts = (
+        f"{name} AS ({x}{engine.fence})" for name, x in zip(names, [first, *later], strict=True)
+    )
+    return "WITH " + ",\n".join(parts), names[-1]
+
+
+def _excluding(engine: Dialect, source: str, layers: Layers, outputs: dict[str, Node]) -> str:
+    chain, last = _chain(
+        engine, f"{_select(engine, [f'{TABLE}.*'], layers[0])}\nFROM {source}", layers
+    )
+    everything = f"{TABLE}.*"
+    if engine.name in _EXCLUDE:
+        working = ", ".join(engine.quoted(step.name) for layer in layers for step in layer)
+        everything += (
+            f" {_EXCLUDE[engine.name]} ({textwrap.fill(working, 96, subsequent_indent='    ')})"
         )
-    return found
+    return f"{chain}\n{_final(engine, outputs, everything)}\nFROM {last} {TABLE}"
+
+
+def _lateral(engine: Dialect, source: str, layers: Layers, outputs: dict[str, Node]) -> str:
+    join = "CROSS JOIN LATERAL" if engine.name == "postgres" else "CROSS APPLY"
+    end = " FROM DUAL" if engine.name == "oracle" else engine.fence
+    joins = (f"{join} ({_select(engine, [], x)}{end}) s{i}" for i, x in enumerate(layers, 1))
+    return "\n".join([_final(engine, outputs), f"FROM {source}", *joins])
+
+
+def _joined(
+    engine: Dialect, source: str, layers: Layers, outputs: dict[str, Node], inputs: list[str]
+) -> str:
+    """Score each distinct set of inputs, and join back: MariaDB has no lateral subquery."""
+    key, name = engine.row_key([engine.column(x) for x in inputs] or ["0"]), engine.quoted("_key")
+    first = _select(engine, [f"{key} AS {name}"], layers[0], "SELECT DISTINCT")
+    chain, last = _chain(engine, f"{first}\nFROM {source}", layers)
+    return (
+        f"{chain}\n{_final(engine, outputs)}\nFROM {source}\nLEFT JOIN {last} s ON s.{name} = {key}"
+    )
+
+
+def _packed(engine: Dialect, source: str, layers: Layers, outputs: dict[str, Node]) -> str:
+    """SQLite's only lateral join is to a function, so each row's outputs pass through JSON."""
+    chain, last = _chain(engine, _select(engine, [], layers[0]), layers)
+    packed, unpacked = [], []
+    for i, (name, node) in enumerate(outputs.items()):
+        value, cell = engine.sql(node), f"JSON_EXTRACT(s.value, '$[{i}]')"
+        if node.kind == "number":
+            # JSON keeps 15 digits, and QUOTE all.
+            value, cell = f"NULLIF(REPLACE(QUOTE({value}), 'Inf', '9e999'), 'NULL')", f"{cell} + 0"
+        packed.append(value)
+        unpacked.append(f"{cell} AS {engine.quoted(name)}")
+    row = f"{chain}\nSELECT JSON_ARRAY({_select(engine, packed, [], '')})\nFROM {last} {TABLE}"
+    everything = _select(engine, [*unpacked, f"{TABLE}.*"], [])
+    return f"{everything}\nFROM {source}\nCROSS JOIN JSON_EACH('[' || ({row}) || ']') s"

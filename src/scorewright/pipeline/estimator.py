@@ -149,7 +149,10 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         """
         self.__dict__.pop("_outputs", None)
         loans = self._loans(X, y, sample_weight, groups)
-        plan, waterfall = plan_of(self, self._inputs), Waterfall(loans.outcomes)
+        plan, waterfall = (
+            plan_of(self, self._inputs).for_data(loans.frame),
+            Waterfall(loans.outcomes),
+        )
         loans = plan.prepare(loans, waterfall).take(waterfall.kept)
         refused = None if rejects is None else Loans.of(fitting_frame(rejects), None, reject_weight)
         fitted = fit_card(plan, loans, refused, waterfall=waterfall.lines)

@@ -14,6 +14,7 @@ from scorewright.errors import InputError
 from scorewright.pipeline.plan import Plan
 from scorewright.pipeline.stages import Run
 from scorewright.pipeline.with_rejects import fit_with_rejects
+from scorewright.pipeline.written import with_written
 from scorewright.rejects.diagnostics import Diagnostics
 
 
@@ -44,10 +45,11 @@ def fit_card(
     with threadpool_limits(1, "blas"):
         if rejects is None:
             run = Run(plan, weighted, record)
-            return FittedCard(run.all_steps(waterfall), run)
+            return FittedCard(with_written(run.all_steps(waterfall), [loans.frame]), run)
         rejects = rejects.under(plan.design.weighting)
         rejects = rejects.reweighted(weighted.outcomes.total / loans.outcomes.total)
-        return FittedCard(*fit_with_rejects(plan, weighted, rejects, waterfall, record))
+        card, run, inference = fit_with_rejects(plan, weighted, rejects, waterfall, record)
+    return FittedCard(with_written(card, [loans.frame, rejects.frame]), run, inference)
 
 
 def _weighted(loans: Loans, weighting: Weighting, record: Record) -> Loans:

@@ -5,18 +5,20 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from scorewright._estimator.base import Step
 from scorewright._estimator.columns import ColumnStep
 from scorewright._estimator.loans import Loans
 from scorewright.binning import Binner
-from scorewright.card.design import Derived, SampleDesign
+from scorewright.card.design import Derived, Exclusion, SampleDesign
 from scorewright.rejects import Augmenter
-from scorewright.sample.exclusions import Waterfall, derive_and_exclude
+from scorewright.sample.exclusions import Waterfall, dated, derive_and_exclude
 from scorewright.scaling import Scaling
 from scorewright.selection import CorrelationFilter, Screening
 from scorewright.selection.regression import Regression
+from scorewright.tables.dates import DateOrder
 from scorewright.treatment import MissingValues, Outliers
 from scorewright.treatment.missing import sparse_rows
 
@@ -39,6 +41,25 @@ class Plan:
     refit: Literal["woe", "bins"]
     scaling: Scaling
     reject_inference: Augmenter | None
+
+    def for_data(self, frame: pd.DataFrame, order: DateOrder | None = None) -> "Plan":
+        """With expressions that say which columns are dates."""
+        if not (self.derived or self.exclusions):
+            return self
+        from scorewright.card.expressions import parse
+
+        frame, derived = frame.copy(deep=False), {}
+        for name, expression in ((x.name, x.expression) for x in self.derived):
+            derived[name] = Derived(name=name, expression=dated(expression, frame, order))
+            if parse(derived[name].expression).kind == "date":
+                frame[name] = np.datetime64("NaT", "s")
+        rules = {name: dated(rule, frame, order) for name, rule in self.exclusions.items()}
+        stored = {
+            "exclusions": tuple(Exclusion(name=name, rule=rule) for name, rule in rules.items()),
+            "derived": tuple(derived[x.name] for x in self.design.derived),
+        }
+        design = self.design.model_copy(update=stored)
+        return replace(self, derived=list(derived.values()), exclusions=rules, design=design)
 
     def prepare(self, loans: Loans, waterfall: Waterfall) -> Loans:
         """Every row with its derived variables; `waterfall.kept` tells which stay."""

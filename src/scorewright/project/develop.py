@@ -67,6 +67,7 @@ def develop(
     loaded = load(config, frame)
     pipeline = config.pipeline(ignore=list(loaded.roles))
     plan = plan_of(pipeline, list(loaded.loans.frame.columns))
+    plan = plan.for_data(loaded.loans.frame, config.data.date_order)
     _refuse_disguises(plan, loaded.roles)
     samples = _split(plan, loaded, config)
     plan = replace(plan, design=plan.design.model_copy(update=loaded.design(config)))

@@ -19,8 +19,10 @@ def numbered(frame: pd.DataFrame, after: int = 0) -> pd.DataFrame:
 
 
 def refuse_overwrite(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
-    sources = [path for path in inputs if path is not None and path.is_file()]
+    sources = [path for path in inputs if path is not None and (path.is_file() or path.is_dir())]
     for output in outputs:
+        if any(source.resolve() in output.resolve().parents for source in sources):
+            raise InputError(f"{output} is inside the input folder. Choose another --out.")
         if output.is_dir():
             raise InputError(f"{output} is a folder, so no file can be written there.")
         if output.exists() and any(output.samefile(source) for source in sources):

@@ -22,9 +22,10 @@ from scorewright.sample.rows import PanelLayout, PanelRows
 from scorewright.sample.snapshots import SnapshotDesign
 from scorewright.sample.splits import reaching
 from scorewright.sample.timeline import account_codes
+from scorewright.tables.conventions import as_if_read
 from scorewright.tables.names import find_column, refuse_repeats
 from scorewright.tables.options import ReadOptions
-from scorewright.tables.reading import Table, as_if_read
+from scorewright.tables.reading import Table
 
 
 @dataclass
@@ -92,7 +93,7 @@ def load(config: Config, frame: pd.DataFrame | None) -> Loaded:
     loaded = _load_accepts(config, frame)
     if (section := config.rejects) is None:
         return loaded
-    # The header row and the sheet belong to the accepts' file.
+    # The header row and the sheet belong to the accepts' file. Any `names` hold for both.
     reading = config.data.model_copy(update={"header_row": None, "sheet": None})
     frame = read_frame(section.path, reading, list(loaded.loans.frame.columns))
     frame.index.name = "rejects' row"

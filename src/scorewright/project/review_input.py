@@ -10,7 +10,7 @@ from scorewright._arrays import Ints
 from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans
 from scorewright.card.data import CardData
-from scorewright.card.derived import input_columns
+from scorewright.card.derived import in_date_order, input_columns
 from scorewright.card.design import SampleDesign
 from scorewright.card.record import Removal
 from scorewright.errors import InputError, plural, warn
@@ -107,6 +107,8 @@ class _FlatFile:
         self._exclusions = StoredExclusions(design, table.columns)
         found = find_columns(inputs, table.columns, "The card").values()
         self._read = list(dict.fromkeys([*found, *self._roles.values(), *self._exclusions.columns]))
+        self._expressions = [x.expression for x in (*card.derived, *design.derived)]
+        self._expressions += [x.rule for x in design.exclusions]
         self._accounts: dict[str, int] = {}
         self._targets: list[pd.Series] = []
 
@@ -114,6 +116,7 @@ class _FlatFile:
         rows, lines = 0, list[Removal]()
         for batch in self._table.batches():
             frame = files.numbered(self._table.values(batch, self._read), after=rows)
+            frame = in_date_order(frame, self._expressions, self._data.date_order)
             loans, waterfall = self._loans(frame)
             labels = (self._roles.get(role) for role in ("period", "segment"))
             reviewer.add(loans, *(loans.frame[name] if name else None for name in labels))

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from scorewright._counts.psi import stability_index
 from scorewright.card import Scorecard, scoring
+from scorewright.card.derived import in_date_order
 from scorewright.card.distribution import Deciles
 from scorewright.card.scorecard import data_of
 from scorewright.errors import InputError, listing
@@ -46,6 +47,7 @@ class ScoreRun:
         chosen = find_columns(keep, table.columns, "--keep").values()
         self._kept = [table.columns.index(c) for c in chosen] or list(range(len(table.columns)))
         self._reasons, self._points, self._bins, self._prefix = reasons, points, bins, prefix
+        self._date_order = options.date_order
         self.rows = self.unscored = 0
         self._deciles = Deciles(self._card)
         self._by_decile = np.zeros_like(self._deciles.expected)
@@ -80,6 +82,7 @@ class ScoreRun:
             frame = self._table.values(batch, self._inputs)
         else:
             frame = self._history.iloc[self.rows : self.rows + batch.num_rows]
+        frame = in_date_order(frame, (x.expression for x in card.derived), self._date_order)
         binned = scoring.assign_bins(frame, card.characteristics, card.derived)
         scored = scoring.results(card, binned, reasons=self._reasons, points=self._points)
         if self._bins:

@@ -12,13 +12,14 @@ from scorewright.card.design import TargetColumn
 from scorewright.errors import InputError, listing, plural
 from scorewright.tables import cells
 from scorewright.tables.faults import Fault
+from scorewright.tables.labels import loose_spelling, means_missing, spelling
 
 
 class Target:
     def __init__(self, column: pd.Series, bad: Sequence[Value], good: Sequence[Value]) -> None:
         labels = cells.as_labels(column)
         self._column, self._codes, self._names = column, labels.codes, [*labels.names, ""]
-        self._keys = [None if cells.means_missing(n) else _key(n) for n in self._names]
+        self._keys = [None if means_missing(n) else _key(n) for n in self._names]
         self._stated = bad
         self._bad = {_key(value) for value in bad} or {"1"}
         self._good = {_key(value) for value in good} or (set() if bad else {"0"})
@@ -36,8 +37,8 @@ class Target:
     def definition(self, rows: Mask, good: Sequence[Value]) -> TargetColumn:
         """With the good values spelt out, so that a new one is never taken as good later."""
         seen = (self._names[code] for code in np.unique(self._codes[rows & ~self.bad]))
-        goods = list(map(cells.spelling, good)) or (sorted(set(seen)) if self._stated else [])
-        bad = tuple(map(cells.spelling, self._stated))
+        goods = list(map(spelling, good)) or (sorted(set(seen)) if self._stated else [])
+        bad = tuple(map(spelling, self._stated))
         return TargetColumn(column=str(self._column.name), bad=bad, good=tuple(goods))
 
     @property
@@ -79,7 +80,7 @@ class Target:
 
 
 def _key(value: Value) -> str:
-    return cells.loose_spelling(cells.spelling(value))
+    return loose_spelling(spelling(value))
 
 
 def weights_of(column: pd.Series) -> Floats:

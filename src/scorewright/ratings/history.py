@@ -14,7 +14,8 @@ from scorewright._checks import STRICT, Count, checked
 from scorewright.errors import InputError, plural, warn
 from scorewright.sample.timeline import account_codes
 from scorewright.tables import cells
-from scorewright.tables.dates import DateOrder, timestamps
+from scorewright.tables.dates import DateOrder, add_months, timestamps
+from scorewright.tables.labels import spelling
 from scorewright.tables.names import columns_named
 from scorewright.validation.agreement import grade_codes
 
@@ -72,7 +73,7 @@ class RatingHistory:
         self._default, self._withdrawn = len(grades), len(grades) + 1
         labels = cells.as_labels(ratings)
         spelt = pd.Series([*map(str.strip, labels.names), None]).iloc[labels.codes]
-        states = grade_codes(spelt, self._names.map(cells.spelling))
+        states = grade_codes(spelt, self._names.map(spelling))
         rows = pd.DataFrame(
             {"id": account_codes(ids), "date": timestamps(dates, date_order), "state": states}
         )
@@ -168,7 +169,7 @@ class RatingHistory:
     def _without_quick_cures(self) -> pd.DataFrame:
         rows = self._rows
         after = rows.groupby("id").shift(-1)
-        quick = after["date"] <= rows["date"] + pd.DateOffset(months=12)
+        quick = after["date"] <= add_months(rows["date"].to_numpy(), 12)
         return _changes(
             rows[~((rows["state"] == self._default) & (after["state"] < self._default) & quick)]
         )
@@ -181,9 +182,12 @@ class RatingHistory:
         def states(rows: pd.DataFrame) -> pd.Series:
             return rows.groupby("id")["state"].last()
 
+        def later(months: int) -> pd.Timestamp:
+            return pd.Timestamp(add_months(np.array([self._start.to_datetime64()]), months)[0])
+
         counts, months = np.zeros((len(self._names),) * 2), 0
-        while (end := self._start + pd.DateOffset(months=months + options.horizon)) <= self._end:
-            start = self._start + pd.DateOffset(months=months)
+        while (end := later(months + options.horizon)) <= self._end:
+            start = later(months)
             before = states(rows[rows["date"] <= start])
             during = rows[rows["date"].between(start, end, inclusive="right")]
             after = states(during).reindex(before.index).fillna(before).astype(int)

@@ -8,7 +8,10 @@ from scorewright._arrays import sums_by
 from scorewright._estimator.loans import Loans
 from scorewright.card.record import Record
 from scorewright.tables import cells
+from scorewright.tables.kinds import kind_of
+from scorewright.tables.labels import loose_spelling, means_missing
 from scorewright.tables.names import loose_name
+from scorewright.tables.numbers import means_no_number
 
 STEP = "reject inference"
 _LEAST_REJECTS = 30
@@ -50,6 +53,7 @@ def after_acceptance(accepts: Loans, rejects: Loans, record: Record) -> list[str
 def _shares(loans: Loans, column: str) -> pd.Series:
     """Each label's share of the rows, the commonest first; "" is missing."""
     labels = cells.as_labels(loans.frame[column])
-    names = ["", *("" if cells.means_missing(name) else name for name in labels.names)]
+    blank = means_no_number if kind_of(loans.frame[column]) == "numeric" else means_missing
+    names = ["", *("" if blank(name) else loose_spelling(name) for name in labels.names)]
     counts = pd.Series(sums_by(labels.codes + 1, loans.outcomes.repeats, len(names)), names)
     return counts.groupby(level=0).sum().sort_values(ascending=False, kind="stable") / counts.sum()

@@ -15,6 +15,7 @@ from scorewright.card import scoring
 from scorewright.card.data import CardData
 from scorewright.tables import cells
 from scorewright.tables.faults import numbers_of
+from scorewright.tables.labels import LabelLookup, category_key
 
 
 @dataclass(frozen=True)
@@ -118,14 +119,22 @@ class Augmented:
     def frame(self, numeric: dict[str, bool]) -> pd.DataFrame:
         """These columns, each as numbers or as labels: the two files may differ in dtypes."""
         frames = self.population.accepts.loans.frame, self.population.rejects.loans.frame
-        read = {True: numbers_of, False: _labels}
-        columns = {
-            n: self.stacked(*(read[is_numeric](f[n]) for f in frames))
-            for n, is_numeric in numeric.items()
-        }
+        columns = {}
+        for name, is_numeric in numeric.items():
+            both = [frame[name] for frame in frames]
+            columns[name] = self.stacked(*(map(numbers_of, both) if is_numeric else _labels(*both)))
         return pd.DataFrame(columns, index=pd.RangeIndex(len(self.outcomes)))
 
 
-def _labels(column: pd.Series) -> np.ndarray:
-    labels = cells.as_labels(column)
-    return np.array([*labels.names, None], dtype=object)[labels.codes]
+def _labels(accepts: pd.Series, rejects: pd.Series) -> list[np.ndarray]:
+    """A reject's `1` is spelt `01` if the accepts spell it so, as their card would read it."""
+    known, others = cells.as_labels(accepts), cells.as_labels(rejects)
+    keys = {category_key(name): name for name in sorted(known.names, reverse=True)}
+    lookup, names = LabelLookup(tuple((name,) for name in keys.values())), list(keys.values())
+
+    def respelt(name: str) -> str:
+        found = None if category_key(name) in keys else lookup.by_value(name)
+        return name if found is None else names[found]
+
+    pairs = (known.names, known.codes), (map(respelt, others.names), others.codes)
+    return [np.array([*labels, None], dtype=object)[codes] for labels, codes in pairs]

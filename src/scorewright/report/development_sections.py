@@ -19,7 +19,7 @@ from scorewright.report import plots
 from scorewright.report.document import TEXT, Beside, Block, Chart, Listing, Section, Table
 from scorewright.report.subject import Subject
 from scorewright.review.bins import counted_bins
-from scorewright.tables.cells import spelling
+from scorewright.tables.labels import spelling
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "statsmodels")
 _DROPPED = {"name": ("Dropped", TEXT), "why": ("Why", TEXT)}

@@ -4,13 +4,16 @@ Users' text is never part of a formula: it goes into a cell, and the formula ref
 """
 
 import datetime as dt
+import math
 from collections.abc import Iterable
 from typing import Any
 
-from scorewright.card.expressions import Node
+from scorewright.card.nodes import Node
 from scorewright.card.rules import CategoryRule, NumericRule
-from scorewright.export.spellings import Spellings, matches
+from scorewright.export.spellings import Spellings
+from scorewright.tables.labels import LabelLookup, tidy
 from scorewright.tables.numbers import MISSING_NUMBER, MISSING_TEXT, format_number
+from scorewright.tables.portable import COMMON_SPACES
 
 _EPOCH = dt.date(1899, 12, 30)
 # Each with its operands {0} and {1}, which are not missing.
@@ -20,6 +23,12 @@ _OPERATIONS = {
     "remainder": 'IF({1}=0,"",SIGN({0})*MOD(ABS({0}),ABS({1})))', "not": "1-{0}",
     "power": 'IF({1}=0,1,IFERROR(POWER({0},{1}),""))', "ln": 'IF({0}>0,LN({0}),"")',
     "sqrt": 'IF({0}>=0,SQRT({0}),"")', "floor": "INT({0})", "ceil": "-INT(-{0})",
+    "year": "YEAR({0})", "month": "MONTH({0})", "day": "DAY({0})", "add days": "{0}+INT({1})",
+    "month count": "12*YEAR({0})+MONTH({0})-1", "upper": "UPPER({0})", "lower": "LOWER({0})",
+    "add months": "IF(DAY({0}+1)=1,EOMONTH({0},INT({1})),EDATE({0},INT({1})))",
+    "months between": "12*(YEAR({0})-YEAR({1}))+MONTH({0})-MONTH({1})"
+    "+IF(AND(DAY({0}+1)=1,DAY({1}+1)=1),0,DAY({0})-DAY({1}))/31",
+    "trim": "TRIM({0})", "substring": "MID({0},{1},{2})",
     **{sign: f"IF({{0}}{sign}{{1}},1,0)" for sign in ("=", "<>", "<", "<=", ">", ">=")},
 }  # fmt: skip
 
@@ -55,10 +64,11 @@ class Working:
         return "SUMPRODUCT(MAX(EXACT({},{{}})*{}))".format(*ranges)
 
     def _number(self, cell: str) -> str:
-        missing = self._no_number.format(f"LOWER(TRIM({cell}))")
-        return self.step(
-            f'IF(ISNUMBER({cell}),{cell},IF({missing}>0,"",IF(ISLOGICAL({cell}),{cell}*1,NA())))'
-        )
+        missing = self._no_number.format(_key(cell))
+        # What a user types as a number is one already; what LEFT cuts out is text.
+        cut_out = f'IFERROR(_xlfn.NUMBERVALUE({cell},".","|"),NA())'
+        rest = f"IF(ISLOGICAL({cell}),{cell}*1,{cut_out if cell.startswith('Working') else 'NA()'})"
+        return self.step(f'IF(ISNUMBER({cell}),{cell},IF({missing}>0,"",{rest}))')
 
     def interval(self, cell: str, rule: NumericRule) -> str:
         """The cell with the number of the bin, counted from 1."""
@@ -69,6 +79,7 @@ class Working:
         tests = [
             (f"={format_number(x)}", code)
             for code, x in enumerate(rule.special, rule.n_ordinary + 1)
+            if math.isfinite(x)
         ]
         tests += [(sign + format_number(x), missing) for sign, x in rule.limits()]
         for test, code in reversed([('=""', missing), *tests]):
@@ -76,23 +87,28 @@ class Working:
         return formula
 
     def group(self, cell: str, rule: CategoryRule) -> str:
-        exact, loose = matches(rule)
-        lowered = [
-            (_trimmed(text), code + 1)
-            for code, spellings in loose.items()
-            for text in spellings.texts()
-        ]
-        key = f"LOWER(TRIM({cell}))"
-        tries = [
-            self._listed((x, code + 1) for x, code in exact.items()).format(form)
-            for form in (f'{cell}&""', f"TRIM({cell})")
-            if exact
-        ]
-        tries += [self._listed(lowered).format(key)] if lowered else []
-        formula = f"IF({self._no_text.format(key)}>0,{rule.missing_bin + 1},{rule.n_bins})"
-        for found in map(self.step, reversed(tries)):
-            formula = f"IF({found}>0,{found},{formula})"
+        rest = f"IF({self._no_text.format(_key(cell))}>0,{rule.missing_bin + 1},{rule.n_bins})"
+        return self._find(cell, rule.lookup(), rest)
+
+    def _find(self, cell: str, lookup: LabelLookup, formula: str) -> str:
+        """The cell with the number of the label's group, counted from 1; else `formula`."""
+        found = Spellings.of(lookup)
+        # A spreadsheet's lower case keeps letters that Python's folds.
+        own = {tidy(x).lower(): lookup.by_key(x) for x in lookup.exact if not lookup.case_sensitive}
+        folded = {x: code for x, code in own.items() if code is not None} | found.folded
+        forms = {f'{cell}&""': found.padded, _tidy(cell): found.exact, _key(cell): folded}
+        for form, labels in reversed(forms.items()):
+            if labels:
+                code = self.step(self._listed((x, at + 1) for x, at in labels.items()).format(form))
+                formula = f"IF({code}>0,{code},{formula})"
         return self.step(formula)
+
+    def _like(self, cell: str, pattern: str) -> str:
+        """SEARCH has the same two wildcards. Marks at both ends make it match the whole text."""
+        signs = {"%": "*", "_": "?", "*": "~*", "?": "~?", "~": "~~"}
+        wanted = self.put("\ue000" + "".join(signs.get(x, x) for x in tidy(pattern)) + "\ue000")[0]
+        mark = self.put("\ue000")[0]
+        return f"IF(ISNUMBER(SEARCH({wanted},{mark}&{_tidy(cell)}&{mark})),1,0)"
 
     def expression(self, node: Node) -> str:
         if node.operation == "constant":
@@ -102,11 +118,12 @@ class Working:
         if node.operation == "column":
             cell = self.cells[str(node.value)]
             if node.kind == "text":
-                missing = self._no_text.format(f"LOWER(TRIM({cell}))")
+                missing = self._no_text.format(_key(cell))
                 return self.step(f'IF({missing}>0,"",{cell}&"")')
             if node.kind == "number":
                 return self._number(cell)
-            return self.step(f'IF({cell}="","",INT({cell}))')
+            # A spreadsheet would read a date in text by its own locale.
+            return self.step(f'IF({cell}="","",IF(ISNUMBER({cell}),INT({cell}),NA()))')
         return self.step(self._formula(node, list(map(self.expression, node.operands))))
 
     def _formula(self, node: Node, cells: list[str]) -> str:
@@ -125,7 +142,9 @@ class Working:
             return f'IF(COUNT({listed})=0,"",{"MIN" if operation == "least" else "MAX"}({listed}))'
         if operation in ("and", "or"):
             return _logic(cells, decisive=int(operation == "or"))
-        if operation == "in" or node.operands[0].kind == "text":
+        if operation == "like":
+            return _unless_missing(cells, self._like(cells[0], str(node.value)))
+        if operation == "in" or (node.kind, node.operands[0].kind) == ("truth", "text"):
             tests = [
                 self.step(self._equal(cells[0], *pair))
                 for pair in zip(node.operands[1:], cells[1:], strict=True)
@@ -137,18 +156,21 @@ class Working:
     def _equal(self, cell: str, node: Node, other: str) -> str:
         if node.kind != "text":
             return _unless_missing([cell, other], _OPERATIONS["="].format(cell, other))
-        key = f"LOWER(TRIM({cell}))"
         if node.operation == "constant":
-            texts = Spellings.of([str(node.value)]).texts()
-            return _unless_missing(
-                [cell], self._listed((_trimmed(x), 1) for x in texts).format(key)
-            )
-        return _unless_missing([cell, other], f"IF(EXACT({key},LOWER(TRIM({other}))),1,0)")
+            found = self._find(cell, LabelLookup(((str(node.value),),)), "0")
+            return _unless_missing([cell], found)
+        return _unless_missing([cell, other], f"IF(EXACT({_key(cell)},{_key(other)}),1,0)")
 
 
-def _trimmed(text: str) -> str:
-    """As a spreadsheet's TRIM leaves it, with inner runs of spaces closed up too."""
-    return " ".join(filter(None, text.split(" ")))
+def _tidy(cell: str) -> str:
+    """TRIM knows only the plain space."""
+    for space in COMMON_SPACES:
+        cell = f'SUBSTITUTE({cell},_xlfn.UNICHAR({ord(space)})," ")'
+    return f"TRIM({cell})"
+
+
+def _key(cell: str) -> str:
+    return f"LOWER({_tidy(cell)})"
 
 
 def _unless_missing(cells: list[str], formula: str) -> str:

@@ -22,6 +22,7 @@ from scorewright.review.refit import refitted
 from scorewright.review.review import Review, figures_of
 from scorewright.tables import cells
 from scorewright.tables.dates import DateOrder
+from scorewright.tables.labels import means_missing
 from scorewright.validation.discrimination import FEW_BADS
 
 
@@ -108,7 +109,7 @@ def _split(rows: Ints, column: pd.Series | None) -> list[tuple[str, Ints]]:
         column = column.dt.strftime("%Y-%m-%d")
     labels = cells.as_labels(column.iloc[rows])
     periods.refuse_many(len(labels.names), periods.MOST_LABELS)
-    names = [periods.MISSING if cells.means_missing(n) else n.strip() for n in [*labels.names, ""]]
+    names = [periods.MISSING if means_missing(n) else n.strip() for n in [*labels.names, ""]]
     order = np.argsort(labels.codes, kind="stable")
     present, starts = np.unique(labels.codes[order], return_index=True)
     return [

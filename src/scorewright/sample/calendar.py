@@ -12,7 +12,8 @@ import pandas as pd
 from scorewright._arrays import Ints
 from scorewright.errors import InputError
 from scorewright.tables import cells
-from scorewright.tables.dates import DateOrder, read_dates
+from scorewright.tables.dates import DateOrder, add_months, read_dates
+from scorewright.tables.labels import spelling
 from scorewright.tables.periods import first_day, ordinal
 
 Frequency: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
@@ -52,7 +53,7 @@ class Calendar:
         return np.array(found, dtype=np.int64)[labels.codes]
 
     def number(self, period: Period, option: str) -> int:
-        return self._numbers([cells.spelling(period)], f"The option `{option}`")[0]
+        return self._numbers([spelling(period)], f"The option `{option}`")[0]
 
     def _numbers(self, labels: list[str], owner: str) -> list[int]:
         if self.frequency is None:
@@ -77,8 +78,8 @@ class Calendar:
         """So many periods later. Where days stand for any dates, a period is a month."""
         if self.frequency != "day":
             return numbers + periods
-        days = pd.to_datetime(numbers - (dt.date(1970, 1, 1).toordinal() - 1), unit="D")
-        return numbers + (days + pd.DateOffset(months=periods) - days).days.to_numpy()
+        days = (numbers - (dt.date(1970, 1, 1).toordinal() - 1)).astype("datetime64[D]")
+        return numbers + (add_months(days, periods) - days).astype(np.int64)
 
     def label(self, number: int) -> int | str:
         if self.frequency is None:
@@ -92,7 +93,7 @@ class Calendar:
 
 def _labels(column: pd.Series) -> cells.Labels:
     refuse_blanks(column, labels := cells.as_labels(column))
-    return cells.Labels(labels.codes, [cells.spelling(name.strip()) for name in labels.names])
+    return cells.Labels(labels.codes, [spelling(name.strip()) for name in labels.names])
 
 
 def refuse_blanks(column: pd.Series, labels: cells.Labels) -> None:

@@ -13,6 +13,7 @@ from scorewright.card import derived as expressions
 from scorewright.card.design import Derived, SampleDesign
 from scorewright.card.record import Removal
 from scorewright.errors import InputError, listing, warn
+from scorewright.tables.dates import DateOrder
 from scorewright.tables.faults import Fault
 from scorewright.tables.names import find_columns, loose_name
 
@@ -105,9 +106,21 @@ class StoredExclusions:
 
 def condition(rule: str, frame: pd.DataFrame, owner: str, among: Mask | None = None) -> Floats:
     """1, 0 or NaN per row. A cell that cannot be read is an error, if its row is `among` these."""
+    rule = dated(rule, frame, None)
     truth, faults = _compute(rule, frame, owner, condition=True)
     _raise_if_kept(faults, np.ones(len(frame), dtype=bool) if among is None else among)
     return truth.to_numpy()
+
+
+def dated(expression: str, frame: pd.DataFrame, order: DateOrder | None) -> str:
+    """With `DATE(...)` around the columns that hold dates in `frame`."""
+    from scorewright.card.dating import date_columns, with_dates_named
+
+    present = {loose_name(name): name for name in frame.columns}
+    names = {x: present.get(loose_name(x)) for x in expressions.columns_of(expression)}
+    columns = {x: frame[x if x in frame.columns else name] for x, name in names.items() if name}
+    dates = date_columns(columns, order)
+    return with_dates_named(expression, dates) if dates else expression
 
 
 def _compute(

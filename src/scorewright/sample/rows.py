@@ -18,9 +18,9 @@ from scorewright.sample.events import Duplicates, Events, find_duplicates
 from scorewright.sample.exclusions import Waterfall, condition
 from scorewright.sample.snapshots import VANISHED, SnapshotDesign, removals
 from scorewright.sample.timeline import Timeline
-from scorewright.tables import cells
 from scorewright.tables.dates import DateOrder
 from scorewright.tables.faults import numbers_of
+from scorewright.tables.labels import spelling
 from scorewright.tables.names import find_column, loose_name
 
 STEP = "sample"
@@ -93,8 +93,7 @@ class PanelRows:
             return
         lost = lost[np.unique(self.events.timeline.key[lost], return_index=True)[1]]
         places = [
-            f"{self.id.name} {cells.spelling(self.id.iloc[i])} "
-            f"at {cells.spelling(self.period.iloc[i])}"
+            f"{self.id.name} {spelling(self.id.iloc[i])} at {spelling(self.period.iloc[i])}"
             for i in lost[:20]
         ]
         found = f"Different rows claim one account and period in {plural(len(lost), 'case')}: "

@@ -16,12 +16,11 @@ from scorewright.card.data import CardData
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.card.scoring import warn_of_fallbacks
 from scorewright.errors import InputError, plural, warn
-from scorewright.export.sql import by_bin, derived_stages
-from scorewright.export.sql_values import literal
+from scorewright.export import outputs
 from scorewright.review import Review, Thresholds, periods
 from scorewright.review.counts import ByAccount, CardCounts
 from scorewright.review.reviewer import warn_of_weak_ground
-from scorewright.spark.scoring import column, native, values_of, with_stages
+from scorewright.spark.scoring import column, program_for, with_steps
 
 _SCORE, _UNSCORED = -1, -2  # in place of a variable's position
 _MOST_CELLS = 5_000_000
@@ -150,15 +149,15 @@ def _review(
 
 def _cells(card: Scorecard, frame: DataFrame, bad: Column, named: dict[str, Column]) -> DataFrame:
     """Each row once for its score and once for each variable's bin."""
-    data, values = data_of(card), values_of(card, frame)
+    data, (program, engine) = data_of(card), program_for(card, frame)
     kept = {key: named.get(key, sf.lit("")).cast("string") for key in ("period", "segment")}
     account = sf.trim(named.get("account", sf.lit("all")).cast("string"))
     kept["account"] = sf.when(account != "", sf.pmod(sf.xxhash64(account), sf.lit(_ACCOUNT_GROUPS)))
     kept |= {"bad": bad, "weight": named.get("weight", sf.lit(1.0)).try_cast("double")}
-    codes, score, cells = {}, sf.lit(float(data.base_points)), []
+    nodes, score, cells = {}, sf.lit(float(data.base_points)), []
     for i, variable in enumerate(data.characteristics):
-        numbers = [literal(code) for code in range(len(variable.bins))]
-        codes[f"code{i}"] = native(by_bin(data, variable, values, numbers))
+        numbers = [outputs.whole(code) for code in range(len(variable.bins))]
+        nodes[f"code{i}"] = program.by_bin(variable, numbers)
         points = sf.array(*(sf.lit(float(entry.points)) for entry in variable.bins))
         score = score + points[sf.col(f"code{i}")]
         cells.append(_cell(i, sf.col(f"code{i}")))
@@ -166,8 +165,9 @@ def _cells(card: Scorecard, frame: DataFrame, bad: Column, named: dict[str, Colu
         score = sf.rint(score / data.scale.step) * data.scale.step
     unscored = sf.array(_cell(_UNSCORED, sf.lit(0)))
     each = sf.when(score.isNull(), unscored).otherwise(sf.array(_cell(_SCORE, score), *cells))
-    derived = with_stages(frame, derived_stages(data, values))
-    rows = derived.select(*(value.alias(name) for name, value in (kept | codes).items()))
+    own = [value.alias(name) for name, value in kept.items()]
+    codes = map(sf.expr, engine.results(nodes) if nodes else [])
+    rows = with_steps(frame, program, engine, nodes).select(*own, *codes)
     usable = sf.coalesce(sf.col("weight").between(0, 1e30), sf.lit(False)).alias("usable")
     return rows.where(~sf.col("weight").eqNullSafe(0)).select(*kept, usable, sf.inline(each))
 

@@ -1,13 +1,15 @@
 """Scoring with the card's SQL export, as native Spark expressions."""
 
-from collections.abc import Iterable
-
 from pyspark.sql import Column, DataFrame, functions, types
 
+from scorewright.card.nodes import Node
 from scorewright.card.scorecard import Scorecard, check_reasons, data_of
 from scorewright.errors import InputError, listing
-from scorewright.export.sql import Stage, stages
-from scorewright.export.sql_values import Sql, Values
+from scorewright.export.dialect import Dialect
+from scorewright.export.dialects import dialect_named
+from scorewright.export.limits import warn_of_unreadable
+from scorewright.export.outputs import all_outputs
+from scorewright.export.program import Program
 from scorewright.tables.names import find_column, find_columns
 
 
@@ -32,34 +34,30 @@ def score(
     pyspark.sql.DataFrame
     """
     check_reasons(reasons)
-    data = data_of(card)
-    steps = list(
-        stages(data, values_of(card, frame), points=points or reasons > 0, reasons=reasons)
-    )
-    earned = [name for name in steps[-3] if points] if points else []
-    last = list(steps[-1])
-    new = ["score", *last[: len(last) - reasons], *earned, *last[len(last) - reasons :]]
-    return with_stages(frame, steps).select(*map(named, [*frame.columns, *new]))
+    program, engine = program_for(card, frame)
+    outputs = all_outputs(data_of(card), program, points=points, reasons=reasons)
+    taken = {name.casefold() for name in frame.columns}
+    if clashes := [name for name in outputs if name.casefold() in taken]:
+        raise InputError(f"The data already has {listing(clashes)}. Rename or drop it first.")
+    stepped = with_steps(frame, program, engine, outputs)
+    return stepped.select(*map(named, frame.columns), *map(functions.expr, engine.results(outputs)))
 
 
-def values_of(card: Scorecard, frame: DataFrame) -> Values:
+def program_for(card: Scorecard, frame: DataFrame) -> tuple[Program, Dialect]:
     columns = find_columns(card.inputs, frame.columns, "The card")
     exact = types.IntegralType, types.DoubleType
     known = [name for name, own in columns.items() if isinstance(frame.schema[own].dataType, exact)]
-    return Values("spark", columns, known, alias=None)
+    engine, data = dialect_named("spark", columns), data_of(card)
+    warn_of_unreadable(data, engine.abilities, leaving_out=known)
+    return Program(data, engine.abilities, numbers=known), engine
 
 
-def with_stages(frame: DataFrame, steps: Iterable[Stage]) -> DataFrame:
-    for stage in steps:
-        taken = {name.casefold() for name in frame.columns}
-        if clashes := [name for name in stage if name.casefold() in taken]:
-            raise InputError(f"The data already has {listing(clashes)}. Rename or drop it first.")
-        frame = frame.select("*", *(native(value).alias(name) for name, value in stage.items()))
+def with_steps(
+    frame: DataFrame, program: Program, engine: Dialect, outputs: dict[str, Node]
+) -> DataFrame:
+    for layer in program.steps.layers(outputs.values()):
+        frame = frame.selectExpr("*", *engine.named({step.name: step.node for step in layer}))
     return frame
-
-
-def native(value: Sql) -> Column:
-    return functions.expr(value.sql("spark"))
 
 
 def named(name: str) -> Column:

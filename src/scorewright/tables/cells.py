@@ -1,21 +1,19 @@
 """A pandas column of any dtype, seen as numbers or as labels."""
 
-import re
-import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api import types
 
 from scorewright._arrays import Floats, Ints, Mask
-from scorewright.errors import InputError
-from scorewright.tables.numbers import MISSING_TEXT, format_number, parse_numbers
-
-_WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0*")
-_DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
+from scorewright.errors import InputError, plural
+from scorewright.tables.frames import is_text, plainly_stored
+from scorewright.tables.labels import folded, spelling
+from scorewright.tables.numbers import EXCEL_ERRORS, contains, parse_numbers
 
 
 @dataclass(frozen=True)
@@ -26,13 +24,14 @@ class Labels:
     names: list[str]
 
 
-def as_labels(column: pd.Series) -> Labels:
+def as_labels(column: pd.Series, spell: Callable[[object], str] = spelling) -> Labels:
+    column = plainly_stored(column)
     if holds_text(column):
         encoded = _arrow_text(column).dictionary_encode()
         codes = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
-        return Labels(codes.to_numpy(), list(map(spelling, encoded.dictionary.to_pylist())))
+        return Labels(codes.to_numpy(), list(map(spell, encoded.dictionary.to_pylist())))
     try:
-        codes, distinct = pd.factorize(column)
+        codes, distinct = pd.factorize(_widen(column) if _is_half(column) else column)
     except (TypeError, pa.ArrowException):
         raise InputError(
             f"The column {column.name!r} holds lists or other containers. Each argument must "
@@ -42,29 +41,7 @@ def as_labels(column: pd.Series) -> Labels:
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(values.dtype.categories.dtype)
     cells = _widen(values) if types.is_float_dtype(values) else values
-    return Labels(codes, [spelling(cell) for cell in cells.tolist()])
-
-
-def spelling(value: object) -> str:
-    """One spelling for a category: `1`, `1.0` and `"1"` are all `"1"`."""
-    if isinstance(value, float | np.floating):
-        value = format_number(float(str(value)))
-    text = unicodedata.normalize("NFC", str(value)).rstrip("\0")  # fixed-width padding
-    whole = _WHOLE.fullmatch(text)
-    return whole[1] if whole else text
-
-
-def loose_spelling(label: str) -> str:
-    """What is left of a label without case, outer spaces and the form of a number."""
-    text = unicodedata.normalize("NFKC", label).strip().casefold()
-    if _DECIMAL.fullmatch(text):
-        plain = format(Decimal(text), "f")
-        return plain.rstrip("0").rstrip(".") if "." in plain else plain
-    return {"true": "1", "false": "0"}.get(text, text)
-
-
-def means_missing(label: str) -> bool:
-    return label.strip().casefold() in MISSING_TEXT
+    return Labels(codes, [spell(cell) for cell in cells.tolist()])
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -73,7 +50,9 @@ def holds_numbers(column: pd.Series) -> bool:
 
 def holds_text(column: pd.Series) -> bool:
     """Whether the dtype itself is text; an object column may hold anything."""
-    return types.is_string_dtype(column.dtype) and column.dtype != object
+    if isinstance(column.dtype, pd.ArrowDtype):
+        return is_text(column.dtype.pyarrow_dtype)
+    return isinstance(column.dtype, pd.StringDtype)
 
 
 def _arrow_text(column: pd.Series) -> pa.Array:
@@ -87,6 +66,7 @@ def _arrow_text(column: pd.Series) -> pa.Array:
 
 def read_numbers(column: pd.Series) -> tuple[Floats, Mask | None]:
     """The values (NaN where missing or unreadable), and where they are unreadable, if anywhere."""
+    column = plainly_stored(column)
     if holds_numbers(column):
         return _widen(column), None
     if holds_text(column):
@@ -98,33 +78,42 @@ def read_numbers(column: pd.Series) -> tuple[Floats, Mask | None]:
     return values, unreadable if unreadable.any() else None
 
 
+def excel_errors(column: pd.Series, labels: Labels | None = None) -> int:
+    """How many cells, such as #DIV/0!, are missing because a spreadsheet failed to compute them."""
+    if labels is None:
+        if column.dtype.kind not in "OUS":
+            return 0
+        if holds_text(column):
+            if not contains(text := _arrow_text(column), "#"):
+                return 0
+            column = column[np.asarray(pc.match_substring(text, "#").fill_null(False))]
+        labels = as_labels(column)
+    found = [i for i, x in enumerate(labels.names) if "#" in x and folded(x) in EXCEL_ERRORS]
+    return int(np.isin(labels.codes, found).sum()) if found else 0
+
+
+def say_excel_errors(count: int) -> str:
+    return f"{plural(count, 'cell')} with a spreadsheet's error, such as #DIV/0!, read as missing."
+
+
 def row_name(column: pd.Series, position: int) -> str:
     return f"{column.index.name or 'index'} {column.index[position]}"
 
 
+def _is_half(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and getattr(column.dtype, "itemsize", 8) == 2
+
+
 def _widen(column: pd.Series) -> Floats:
     """As float64. A float32 0.7 must become 0.7, not 0.699999988, or it misses a cut at 0.7."""
+    if _is_half(column):
+        return column.to_numpy(dtype=np.float16, na_value=np.nan).astype(str).astype(float)
+    if isinstance(column.dtype, pd.ArrowDtype) and pa.types.is_decimal(column.dtype.pyarrow_dtype):
+        # Arrow's own cast of a decimal can be off in the last place.
+        return np.asarray(pa.array(column).cast(pa.string()).cast(pa.float64()))
     if types.is_float_dtype(column) and getattr(column.dtype, "itemsize", 8) < 8:
         narrow = pa.array(column.to_numpy(dtype=np.float32, na_value=np.nan))
         return np.asarray(narrow.cast(pa.string()).cast(pa.float64()))
     if column.dtype == np.float64:
         return np.ascontiguousarray(column.to_numpy())
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
-
-
-class LabelLookup:
-    """Finds a label's group by exact spelling, else loosely if only one group can be meant."""
-
-    def __init__(self, groups: tuple[tuple[str, ...], ...]) -> None:
-        self.exact = {label: i for i, group in enumerate(groups) for label in group}
-        meanings: dict[str, set[int]] = {}
-        for label, group in self.exact.items():
-            meanings.setdefault(loose_spelling(label), set()).add(group)
-        self.loose = {key: min(found) for key, found in meanings.items() if len(found) == 1}
-
-    def find(self, label: str, default: int) -> int:
-        if label in self.exact:
-            return self.exact[label]
-        if label.strip() in self.exact:
-            return self.exact[label.strip()]
-        return self.loose.get(loose_spelling(label), default)

@@ -5,8 +5,9 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterator
+from functools import cached_property
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +16,7 @@ from pyarrow import csv as arrow_csv
 from scorewright.errors import InputError, shorten
 from scorewright.tables.header import ROWS_SEARCHED, find_header
 from scorewright.tables.marks import SAMPLE_ROWS, decimal_marks, plain_numbers
+from scorewright.tables.numbers import DecimalMark
 from scorewright.tables.options import ReadOptions
 from scorewright.tables.source import Source
 
@@ -33,7 +35,7 @@ class DelimitedFile:
         rows, last_lines = _rows(text, self._delimiter, SAMPLE_ROWS)
         if declared:
             rows[0] = []
-        header = find_header(rows, options.header_row, expected)
+        header = find_header(rows, options, expected)
         data = [row for row in rows[header.first_data_row :] if "".join(row).strip()]
         self.names = _fit_to_data(header.names, data)
         self._lines_above = last_lines[header.first_data_row - 1] if header.first_data_row else 0
@@ -44,9 +46,13 @@ class DelimitedFile:
         head = self._source.head(_SAMPLE_BYTES)
         text = codecs.getincrementaldecoder(self._encoding)().decode(head).lstrip("\ufeff")
         if len(head) == _SAMPLE_BYTES:
-            text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
-            if not text:
-                raise InputError("The first line is over 1 MB long, so this is not a table.")
+            whole = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
+            if len(text) - len(whole) > _SAMPLE_BYTES / 2 and len(whole.splitlines()) < 3:
+                raise InputError(
+                    f"Line {len(whole.splitlines()) + 1} is too long: a table's first lines "
+                    "cannot be over 1 MB long."
+                )
+            return whole
         return text
 
     def batches(self) -> Iterator[pa.RecordBatch]:
@@ -105,8 +111,24 @@ class DelimitedFile:
         for cell in last.filter(pc.match_substring(last, "\n")).to_pylist():
             below = cell.splitlines()[1:]
             separators = batch.num_columns - 1
-            if below and all(line.count(self._delimiter) >= separators for line in below):
+            looks_so = below and all(line.count(self._delimiter) >= separators for line in below)
+            if looks_so and not self._quotes_close:
                 raise InputError(f"A quote is never closed, at {shorten(cell)!r}. Close it.")
+
+    @cached_property
+    def _quotes_close(self) -> bool:
+        """Whether each quoted cell ends where a cell can end, as RFC 4180 has it."""
+        with self._source.open() as stream:
+            lines = io.TextIOWrapper(stream, self._encoding, newline="")
+            rows = itertools.islice(lines, self._lines_above, None)
+            try:
+                deque(csv.reader(rows, delimiter=self._delimiter, strict=True), maxlen=0)
+            except csv.Error:
+                return False
+        return True
+
+    def mark(self, position: int) -> DecimalMark | None:
+        return self._marks[position]
 
     def plain(self, position: int, text: pa.Array) -> pa.Array:
         # Semicolons go with decimal commas, so there even a point proves nothing.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from scorewright.errors import InputError, warn
 from scorewright.tables.names import loose_name
-from scorewright.tables.numbers import MISSING_NUMBER, looks_numeric
+from scorewright.tables.numbers import looks_numeric, means_no_number
+from scorewright.tables.options import ReadOptions
 
 Row = Sequence[str]
 ROWS_SEARCHED = 100
@@ -18,7 +19,20 @@ class Header:
     first_data_row: int  # counted from 0
 
 
-def find_header(rows: Sequence[Row], row_number: int | None, expected: Collection[str]) -> Header:
+def find_header(rows: Sequence[Row], options: ReadOptions, expected: Collection[str]) -> Header:
+    """With `names` there is no header, unless `header_row` points at one that they replace."""
+    if not (names := list(options.names)):
+        return _own_header(rows, options.header_row, expected)
+    header = _own_header(rows, options.header_row or 0, expected)
+    width, first = len(header.names), rows[header.first_data_row : header.first_data_row + 1]
+    if len(names) > width or any(_filled(row[len(names) :]) for row in rows[:ROWS_SEARCHED]):
+        raise InputError(f"`names` has {len(names)} names, but there are {width} columns.")
+    if first and names_found(first[0], names) > len(names) / 2:
+        raise InputError("The file starts with these `names` already. Leave the option out.")
+    return Header(names + [""] * (width - len(names)), header.first_data_row)
+
+
+def _own_header(rows: Sequence[Row], row_number: int | None, expected: Collection[str]) -> Header:
     """The header is the row given, else the row with the expected names, else the likeliest."""
     rows = rows[: ROWS_SEARCHED + (row_number or 0)]
     filled = [i for i, row in enumerate(rows) if _filled(row)]
@@ -82,13 +96,13 @@ def _likeliest_row(rows: Sequence[Row], filled: list[int]) -> int:
     if cells and all(looks_numeric(cell) for cell in _filled(cells)) and _filled(cells):
         raise InputError(
             f"Row {filled[0] + 1} looks like data, not column names. Set the option "
-            "`header_row` to the row of names, or to 0 if there is none."
+            "`header_row` to the row of names. If there is none, give them with `names`."
         )
     return at
 
 
 def _is_word(cell: str) -> bool:
-    return cell.strip().casefold() not in MISSING_NUMBER and not looks_numeric(cell)
+    return not means_no_number(cell) and not looks_numeric(cell)
 
 
 def _numeric_columns(rows: Sequence[Row]) -> list[int]:

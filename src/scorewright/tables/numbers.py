@@ -13,9 +13,15 @@ from scorewright._arrays import Floats, Mask
 
 DecimalMark: TypeAlias = Literal[".", ","]
 
-# In lower case. The first set means missing anywhere; a category may well be called "None".
-MISSING_TEXT = frozenset({"", "na", "n/a", "nan", "null", "<na>", "#n/a", "\\n"})
+# All in lower case.
+EXCEL_ERRORS = frozenset(
+    {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}
+)
+# These mean missing anywhere; a category may well be called "None".
+MISSING_TEXT = EXCEL_ERRORS | {"", "na", "n/a", "nan", "-nan", "null", "<na>", "#n/a", "\\n"}
 MISSING_NUMBER = MISSING_TEXT | {"none", "n.a.", ".", "-", "--", "?", "\u2013", "\u2014"}
+SAS_MISSING = "[.][_a-z]"  # among numbers
+NUMBER = "[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,3})?"
 
 _CURRENCY = "(?:[$\u20ac\xa3\xa5\u20b9]|USD|EUR|GBP|CHF)"
 _GAP = "[ \xa0\u202f]?"
@@ -36,7 +42,17 @@ def _pattern(decimal: DecimalMark) -> str:
 
 
 _WRITTEN = {mark: re.compile(_pattern(mark)) for mark in (".", ",")}
-_PLAIN = r"(?i)^[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,3})?|inf|infinity)$"
+_PLAIN = r"(?i)^[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity)$"
+
+
+def squeezed(text: str) -> str:
+    """Up to any NUL, with no white space at the ends and single spaces within."""
+    return " ".join(text.partition("\0")[0].split())
+
+
+def means_no_number(cell: str) -> bool:
+    text = squeezed(cell).casefold()
+    return text in MISSING_NUMBER or re.fullmatch(SAS_MISSING, text) is not None
 
 
 def read_number(text: str, decimal: DecimalMark) -> float | None:
@@ -77,13 +93,13 @@ def marks_shown(cells: Iterable[str]) -> set[DecimalMark]:
 def with_decimal_point(text: pa.Array, decimal: DecimalMark) -> pa.Array:
     """Rewrite the cells that are numbers under `decimal` with a point and no thousands mark."""
     grouper = "," if decimal == "." else "."
-    if not _contains(text, ",") and not _contains(text, grouper):
+    if not contains(text, ",") and not contains(text, grouper):
         return text
     plain = pc.replace_substring(pc.replace_substring(text, grouper, ""), ",", ".")
     return pc.if_else(pc.match_substring_regex(text, _pattern(decimal)), plain, text)
 
 
-def _contains(text: pa.Array, character: str) -> bool:
+def contains(text: pa.Array, character: str) -> bool:
     # One scan of the character buffer is many times faster than a search in each cell.
     characters = text.buffers()[2]
     return characters is not None and character.encode() in characters.to_pybytes()
@@ -121,11 +137,10 @@ def parse_numbers(text: pa.Array) -> tuple[Floats, Mask]:
 
 
 def _read_cell(cell: str) -> float | None:
-    folded = cell.casefold()
-    if folded in MISSING_NUMBER:
+    if means_no_number(cell := squeezed(cell)):
         return np.nan
-    if folded in ("true", "false"):
-        return float(folded == "true")
+    if (flag := cell.casefold()) in ("true", "false"):
+        return float(flag == "true")
     return None if "," in cell and is_ambiguous(cell) else read_number(cell, ".")
 
 

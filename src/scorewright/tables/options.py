@@ -15,6 +15,7 @@ class ReadOptions(BaseModel):
     delimiter: str | None = Field(default=None, pattern=r"^[\x01-\x09\x20\x21\x23-\x7e]$")
     decimal: DecimalMark | None = None
     header_row: int | None = Field(default=None, ge=0)  # counted from 1; 0 for no header
+    names: tuple[str, ...] = ()  # of the columns, for a file with no header
     sheet: str | None = None
     date_order: DateOrder | None = None
     missing: tuple[str, ...] = ()
@@ -23,6 +24,11 @@ class ReadOptions(BaseModel):
     @classmethod
     def _spelt_out(cls, delimiter: object) -> object:
         return "\t" if delimiter in ("tab", "\\t") else delimiter
+
+    @field_validator("names", mode="before")
+    @classmethod
+    def _listed(cls, names: object) -> object:
+        return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
     @field_validator("encoding")
     @classmethod

@@ -13,15 +13,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scorewright._checks import checked
-from scorewright.errors import InputError
-from scorewright.tables.cells import as_labels
+from scorewright.errors import InputError, warn
+from scorewright.tables.cells import excel_errors, say_excel_errors
+from scorewright.tables.conventions import REWRITTEN, listed_as_missing
 from scorewright.tables.delimited import DelimitedFile
+from scorewright.tables.frames import from_arrow, is_text, plain_array
 from scorewright.tables.header import column_name
 from scorewright.tables.kinds import numbers_or_text
-from scorewright.tables.numbers import with_decimal_point
+from scorewright.tables.labels import as_written
 from scorewright.tables.options import ReadOptions
+from scorewright.tables.parquet import ParquetFile
 from scorewright.tables.source import Source
-from scorewright.tables.typed import ParquetFile, SasFile, Workbook
+from scorewright.tables.typed import SasFile
+from scorewright.tables.workbook import Workbook
 
 MOST_COLUMNS = 20_000
 
@@ -34,10 +38,11 @@ def read_table(path: str | Path, **options: Any) -> pd.DataFrame:
     Parameters
     ----------
     path : str or Path
-        The file, which may be gzipped or zipped.
+        The file, which may be gzipped or zipped, or a folder of Parquet files.
     **options : dict
-        `encoding`, `delimiter`, `decimal`, `header_row` (0 for none), `sheet` and `missing`
-        (further spellings of a missing value). Each is needed only if an error asks for it.
+        `encoding`, `delimiter`, `decimal`, `header_row` (0 for none), `names` (for a file with
+        no header), `sheet` and `missing` (further spellings of a missing value). Each is needed
+        only if an error asks for it.
 
     Returns
     -------
@@ -45,20 +50,12 @@ def read_table(path: str | Path, **options: Any) -> pd.DataFrame:
     """
     frame = Table(path, checked(ReadOptions, options, "read_table")).frame()
     for position in range(frame.shape[1]):
-        frame.isetitem(position, numbers_or_text(frame.iloc[:, position]).array)
-    return frame
-
-
-def as_if_read(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """A frame under the options that are about cells: `missing` and `decimal`."""
-    missing, frame = {spelling.strip() for spelling in options.missing}, frame.copy(deep=False)
-    for name in frame.columns if missing or options.decimal else ():
-        labels, column = as_labels(frame[name]), frame[name]
-        if options.decimal and column.dtype.kind in "OU":
-            text = with_decimal_point(pa.array(labels.names, pa.string()), options.decimal)
-            column = pd.Series(np.array([*text.to_pylist(), None])[labels.codes], frame.index)
-        listed = np.array([label.strip() in missing for label in labels.names] + [False])
-        frame[name] = column.mask(listed[labels.codes])
+        column = numbers_or_text(written := frame.iloc[:, position])
+        if column.dtype.kind == "f" and (count := excel_errors(written)):
+            warn(f"{column.name}: {say_excel_errors(count)}")
+        frame.isetitem(position, column.array)
+    if not frame.attrs[REWRITTEN]:
+        frame.attrs.clear()
     return frame
 
 
@@ -69,7 +66,8 @@ class Table:
         self, path: str | Path, options: ReadOptions, expected: Collection[str] = ()
     ) -> None:
         self._source = Source.at(path)
-        self._missing = [spelling.strip() for spelling in options.missing]
+        self._options = options
+        self._rewritten: dict[str, str] = {}
         self.name = self._source.name
         with self._naming_the_file():
             self._file = _open(self._source, options, expected)
@@ -106,27 +104,49 @@ class Table:
 
     def values(self, batch: pa.RecordBatch, columns: Sequence[str]) -> pd.DataFrame:
         """Some columns of a batch, with the file's own conventions taken out."""
-        return _to_frame(self._plain(batch, [self.columns.index(name) for name in columns]))
+        return from_arrow(self._plain(batch, [self.columns.index(name) for name in columns]))
 
     def frame(self) -> pd.DataFrame:
         """The whole table. Text stays text: what a column means is for its user to say."""
         parts = [self._plain(batch, range(len(self.columns))) for batch in self.batches()]
         if not parts:
             raise InputError(f"{self.name} has column names but no rows.")
-        return _to_frame(pa.concat_tables(parts))
+        frame = from_arrow(pa.concat_tables(parts))
+        frame.attrs[REWRITTEN] = self._rewritten
+        return frame
 
     def _plain(self, batch: pa.RecordBatch, positions: Sequence[int]) -> pa.Table:
-        columns = []
-        for position in positions:
-            column = batch.column(position)
-            if _is_text(column.type):
-                if self._missing:
-                    listed = pc.is_in(pc.utf8_trim_whitespace(column), pa.array(self._missing))
-                    column = pc.if_else(listed, None, column)
-                with self._naming_the_file(f", column {self.columns[position]!r}"):
-                    column = self._file.plain(self._kept[position], column)
-            columns.append(column)
+        columns = [self._plain_column(batch.column(position), position) for position in positions]
         return pa.table(columns, names=[self.columns[position] for position in positions])
+
+    def _plain_column(self, column: pa.Array, position: int) -> pa.Array:
+        name, options = self.columns[position], self._options
+        if not (options.missing or options.decimal or is_text(column.type)):
+            return column
+        column = plain_array(column)
+        if column.type in (pa.binary(), pa.large_binary()):
+            column = pa.array(
+                [cell and as_written(cell) for cell in column.to_pylist()], pa.string()
+            )
+        written = column
+        if options.missing and not pa.types.is_nested(column.type):
+            cells = from_arrow(pa.table([column], names=[name]))[name]
+            listed = listed_as_missing(
+                cells, options.missing, self._file.mark(self._kept[position])
+            )
+            column = column.take(pa.array(np.arange(len(column)), mask=listed))
+        if is_text(column.type):
+            with self._naming_the_file(f", column {name!r}"):
+                column = self._file.plain(self._kept[position], column)
+        if column is not written and name not in self._rewritten:
+            changed = (
+                pc.coalesce(pc.not_equal(column, written), written.is_valid())
+                if is_text(column.type)
+                else pc.xor(column.is_valid(), written.is_valid())
+            )
+            if len(found := written.filter(changed)):
+                self._rewritten[name] = as_written(found[0].as_py())
+        return column
 
     @contextmanager
     def _naming_the_file(self, place: str = "") -> Iterator[None]:
@@ -154,20 +174,8 @@ def _open(
             return SasFile(source, options)
 
 
-def _is_text(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
-
-
-def _to_frame(table: pa.Table) -> pd.DataFrame:
-    frame: pd.DataFrame = table.to_pandas(
-        types_mapper=lambda kind: pd.ArrowDtype(kind) if _is_text(kind) else None,
-        date_as_object=False,
-    )
-    return frame
-
-
 def _blank(column: pa.Array) -> np.ndarray:
-    blank = pc.utf8_is_space(column).fill_null(True) if _is_text(column.type) else column.is_null()
+    blank = pc.utf8_is_space(column).fill_null(True) if is_text(column.type) else column.is_null()
     return np.asarray(blank)
 
 

@@ -35,9 +35,15 @@ class Source:
         if str(path) == "-":
             return cls("standard input", sys.stdin.buffer.read())
         path = Path(path)
+        if path.is_dir():
+            return cls(str(path), path)
         refuse_absent(path)
         # A pipe can be read only once.
         return cls(str(path), path if path.is_file() else path.read_bytes())
+
+    @property
+    def folder(self) -> Path | None:
+        return self.content if isinstance(self.content, Path) and self.content.is_dir() else None
 
     def open(self) -> IO[bytes]:
         """The contents, out of any gzip or zip wrapper."""
@@ -63,7 +69,7 @@ class Source:
 
     def format(self) -> Literal["text", "parquet", "workbook", "sas"]:
         """Told by the contents, since a name can lie."""
-        head = self.head(32)
+        head = b"PAR1" if self.folder else self.head(32)
         if head.startswith(b"PAR1"):
             return "parquet"
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -1,12 +1,15 @@
 """Writing results: whole or not at all, and with users' text kept as text."""
 
 import csv
+import datetime as dt
 import gzip
 import io
+import math
 import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import IO, cast
 
@@ -16,6 +19,8 @@ from pyarrow import csv as arrow_csv
 
 from scorewright._threads import ahead
 from scorewright.errors import InputError
+from scorewright.tables.frames import is_text, plain_array
+from scorewright.tables.labels import as_written
 from scorewright.tables.numbers import cast_if_plain
 
 _FORMULA = r"^[=+\-@\t\r]"
@@ -103,14 +108,55 @@ def _csv_rows(batch: pa.RecordBatch, delimiter: str, quoting: str) -> pa.Buffer:
     return sink.getvalue()
 
 
+def _is_simple(kind: pa.DataType) -> bool:
+    """Whether Arrow can write it as text that says all there is to it."""
+    simple = pa.types.is_primitive(kind) or pa.types.is_decimal(kind) or is_text(kind)
+    return bool(simple and kind != pa.float16() and not pa.types.is_duration(kind))
+
+
+def _csv_column(column: pa.Array) -> pa.Array:
+    if not _is_simple(column.type):
+        return pa.array([None if x is None else _text(x) for x in column.to_pylist()], pa.string())
+    if column.type == pa.float64() and (pc.max(column).as_py() or 0) >= 1e10:
+        # SAS and Excel hold ids as floats, which Arrow would write with an exponent.
+        whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 2.0**63))
+        digits = pc.if_else(whole, column, None).cast(pa.int64(), safe=False).cast(pa.string())
+        return pc.coalesce(digits, column.cast(pa.string()))
+    return column
+
+
+def _text(cell: object) -> str:
+    """Bytes that are no UTF-8 text are written in hexadecimal."""
+    if not isinstance(cell, bytes):
+        return as_written(cell)
+    text = cell.decode(errors="surrogateescape")
+    return text if text.isprintable() else f"0x{cell.hex()}"
+
+
+def _for_excel(cell: object) -> object:
+    """As text if Excel would keep only part: it has 15 digits, no zones and no early years."""
+    if cell is None or isinstance(cell, str | bool):
+        return cell
+    if isinstance(cell, float):
+        return cell if math.isfinite(cell) else None if math.isnan(cell) else str(cell)
+    if isinstance(cell, int | Decimal):
+        fits = Decimal(f"{cell:.15g}") == cell and -(10**15) < cell < 10**15
+        return cell if fits else _text(cell)
+    if isinstance(cell, dt.date) and cell.year > 1900:
+        plain = not isinstance(cell, dt.datetime) or not (cell.tzinfo or cell.microsecond)
+        return cell if plain else str(cell)
+    return _text(cell)
+
+
+def has_formula(column: pa.Array) -> bool:
+    """Whether CSV would change a cell, to keep a spreadsheet from running it."""
+    return not _as_text(column, guard=True).equals(_as_text(column, guard=False))
+
+
 def _as_text(column: pa.Array, guard: bool) -> pa.Array:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    if pa.types.is_nested(column.type):
-        cells = column.to_pylist()
-        column = pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
-    if not guard or not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+    column = _csv_column(plain_array(column))
+    if not guard or not is_text(column.type):
         return column
     if cast_if_plain(column) is not None:
         return column
@@ -131,7 +177,7 @@ def _write_parquet(batches: Iterable[pa.RecordBatch], stream: IO[bytes]) -> None
     repeating = [
         name
         for name, column in zip(head.schema.names, head.columns, strict=True)
-        if pa.types.is_nested(column.type) or len(column.unique()) <= 100
+        if not _is_simple(column.type) or len(column.unique()) <= 100
     ]
     # The least and greatest of numbers held as text are slow to find, and no use in a filter.
     ranged = [field.name for field in first.schema if field.type != pa.string()]
@@ -152,8 +198,6 @@ def _write_workbook(batches: Iterable[pa.RecordBatch], stream: IO[bytes]) -> Non
     options = {
         "constant_memory": True,
         "default_date_format": "yyyy-mm-dd",
-        "nan_inf_to_errors": True,
-        "remove_timezone": True,
     }
     with xlsxwriter.Workbook(stream, options) as book:
         sheet = book.add_worksheet()
@@ -166,6 +210,6 @@ def _write_workbook(batches: Iterable[pa.RecordBatch], stream: IO[bytes]) -> Non
             if row + batch.num_rows > _EXCEL_ROWS:
                 raise InputError(f"Excel holds {_EXCEL_ROWS:,} rows. Write CSV or Parquet.")
             for cells in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-                if sheet.write_row(row, 0, cells):
+                if sheet.write_row(row, 0, map(_for_excel, cells)):
                     raise InputError(f"Row {row} does not fit in Excel. Write CSV or Parquet.")
                 row += 1

@@ -23,8 +23,8 @@ from scorewright._estimator.loans import Data
 from scorewright.card.record import Record
 from scorewright.errors import InputError, plural
 from scorewright.tables import cells
-from scorewright.tables.cells import LabelLookup
 from scorewright.tables.faults import numbers_of
+from scorewright.tables.labels import LabelLookup, means_missing, spelling
 from scorewright.tables.numbers import format_number
 
 STEP = "missing"
@@ -164,7 +164,7 @@ def _fill_value(options: MissingValues, counts: ValueCounts) -> tuple[float | st
             raise InputError(f"{counts.name}: fill='constant' needs a `fill_value`.")
         if isinstance(counts, NumericCounts):
             return as_number(options.fill_value, f"The `fill_value` of {counts.name}"), "constant"
-        known, label = [*counts.labels, *counts.special], cells.spelling(options.fill_value)
+        known, label = [*counts.labels, *counts.special], spelling(options.fill_value)
         found = LabelLookup(tuple((other,) for other in known)).find(label, -1)
         return (known[found] if found >= 0 else label), "constant"
     if isinstance(counts, CategoryCounts):
@@ -213,4 +213,4 @@ def is_special(values: NDArray[np.floating[Any]], spec: VariableSpec) -> Mask:
 
 def _missing_labels(column: pd.Series) -> Mask:
     labels = cells.as_labels(column)
-    return np.array([*map(cells.means_missing, labels.names), True])[labels.codes]
+    return np.array([*map(means_missing, labels.names), True])[labels.codes]

@@ -1,0 +1,101 @@
+"""Values worth trying in a card's input columns."""
+
+import itertools
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scorewright.card.data import CardData, Characteristic
+from scorewright.card.derived import input_columns, needed, readings
+from scorewright.card.expressions import parse
+from scorewright.card.rules import NumericRule
+from scorewright.card.scoring import assign_bins
+from scorewright.tables.dates import as_dates
+from scorewright.tables.numbers import read_number
+
+Row = dict[str, Any]  # a date is a number of days, until the rows are written
+
+_LADDER = [
+    0.0,
+    *(m * 10.0**e for e in range(-2, 7) for m in (1, 2, 5)),
+    -1.0,
+    -100.0,
+    *range(3, 13),
+]
+
+
+class Inputs:
+    """Values worth trying in each input column, and what the card makes of them."""
+
+    def __init__(self, card: CardData) -> None:
+        self.card = card
+        ways = readings(definition.expression for definition in card.derived)
+        self.kinds = {str(x.value): x.kind for x in sorted(ways, key=lambda x: x.kind != "text")}
+        direct = (c for c in card.characteristics if isinstance(c.rule, NumericRule))
+        self.kinds |= {c.name: "number" for c in direct}
+
+    def candidates(self, name: str, variable: Characteristic) -> list[Any]:
+        trees = [parse(x.expression) for x in needed([variable.name], self.card.derived)]
+        given = [x for tree in trees for x in tree.walk() if x.operation in ("constant", "like")]
+        if self.kinds[name] == "date":
+            named = [
+                np.datetime64(str(x.value)).astype(float)
+                for x in given
+                if x.kind == "date" and x.value
+            ]
+            recent = [20_000.0 - int(1.1**i) for i in range(108)]
+            return [None, *recent, *(x + step for x in named for step in (-1, 0, 1))]
+        numbers = [x.value for x in given if isinstance(x.value, float)] + telling_values(variable)
+        if self.kinds[name] == "number":
+            known = [read_number(x, ".") if isinstance(x, str) else x for x in numbers]
+            return [None, *_LADDER, *known]
+        texts = [str(x.value) for x in given if isinstance(x.value, str)] + telling_values(variable)
+        texts = [
+            x.replace("%", "").replace("_", "x") if isinstance(x, str) else f"{x:g}" for x in texts
+        ] + [x for x in texts if isinstance(x, str)]
+        starts = {
+            int(x.operands[1].value or 1)
+            for tree in trees
+            for x in tree.walk()
+            if x.operation == "substring"
+        }
+        return [
+            None,
+            "other",
+            *("x" * (at - 1) + text for at in sorted({1, *starts}) for text in texts),
+        ]
+
+    def frame(self, rows: list[Row], columns: list[str]) -> pd.DataFrame:
+        frame = pd.DataFrame(rows, columns=columns, dtype=object)
+        for name in columns:
+            if (kind := self.kinds.get(name)) == "date":
+                dates = pd.Series(as_dates(frame[name].to_numpy(float)).astype("datetime64[s]"))
+                frame[name] = dates.dt.strftime("%Y-%m-%d")
+            frame[name] = frame[name].astype(float if kind == "number" else "string")
+        return frame
+
+    def bins(self, variable: Characteristic, rows: list[Row]) -> np.ndarray:
+        """-1 for a row with no score."""
+        frame = self.frame(rows, input_columns([variable.name], self.card.derived))
+        binned = assign_bins(frame, [variable], self.card.derived)
+        return np.where(binned.failed, -1, binned.codes[0].astype(int))
+
+    def scorable(self, variable: Characteristic, rows: list[Row]) -> list[Row]:
+        return list(itertools.compress(rows, self.bins(variable, rows) >= 0))
+
+
+def telling_values(variable: Characteristic) -> list[Any]:
+    """Each label, or each code and both sides of each cut and limit."""
+    if not isinstance(rule := variable.rule, NumericRule):
+        return list(rule.lookup().exact)
+    edges = [*rule.cuts, *(x for _, x in rule.limits())]
+    sides = [_beside(x, side) for x in edges for side in (-1, 0, 1)]
+    return [*(sides or [1.0]), *rule.special]
+
+
+def _beside(value: float, side: int) -> float:
+    """One away in the twelfth digit, which a spreadsheet or a wide decimal still holds."""
+    exact = Decimal(repr(value))
+    return float(exact + side * Decimal(1).scaleb(max(exact.adjusted(), 0) - 11))

@@ -1,0 +1,114 @@
+"""Rows that hit every cut, code and label of a card, with the outputs that they must get."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from scorewright.card.data import Characteristic
+from scorewright.card.derived import input_columns, needed, with_derived
+from scorewright.card.rules import NumericRule
+from scorewright.card.scorecard import Scorecard, data_of
+from scorewright.card.scoring import assign_bins, results, with_errors
+from scorewright.errors import listing, warn
+from scorewright.export.case_inputs import Inputs, Row, telling_values
+from scorewright.tables.numbers import read_number
+
+EXPECTED = "expected_"
+# With other values beside it each time, a fault in one variable cannot pass for one in another.
+_REPEATS = 3
+_TRIES = 20_000
+
+
+def to_cases(card: Scorecard, *, reasons: int = 0) -> pd.DataFrame:
+    """The inputs, then the card's outputs under names that another system's will not have."""
+    data, random = data_of(card), np.random.default_rng(0)
+    inputs = Inputs(data)
+    probes = {c.name: list(_probes(c, inputs, random)) for c in data.characteristics}
+    usable = {c.name: inputs.scorable(c, probes[c.name]) for c in data.characteristics}
+    rows = []
+    for probe in itertools.chain(*probes.values()):
+        for _ in range(_REPEATS):
+            others = (own[random.integers(len(own))] for own in usable.values() if own)
+            rows.append({name: x for other in others for name, x in other.items()} | probe)
+    frame = inputs.frame(rows, card.inputs)
+    binned = assign_bins(frame, data.characteristics, data.derived)
+    for variable, codes in zip(data.characteristics, binned.codes, strict=True):
+        labels = enumerate(variable.rule.labels())
+        if missed := [x for code, x in labels if variable.counts[code] and code not in codes]:
+            warn(f"{variable.name}: no case was found for {listing(missed)}. Add rows of your own.")
+    scored = with_errors(results(data, binned, reasons=reasons, points=True), binned)
+    return pd.concat([frame, scored.drop(columns="error").add_prefix(EXPECTED)], axis=1)
+
+
+def _probes(variable: Characteristic, inputs: Inputs, random: np.random.Generator) -> Iterator[Row]:
+    name, derived = variable.name, inputs.card.derived
+    if name not in (definition.name for definition in derived):
+        values = [*telling_values(variable), None]
+        if not isinstance(variable.rule, NumericRule) and inputs.kinds.get(name, "text") == "text":
+            # A column of codes may well be loaded as numbers.
+            words = [x for x in telling_values(variable) if read_number(x, ".") is None]
+            values += ["never seen", f" {words[0].swapcase()} "] if words else ["-987654"]
+        yield from ({name: value} for value in values)
+        return
+    pools = {
+        x: np.array(inputs.candidates(x, variable), dtype=object)
+        for x in input_columns([name], derived)
+    }
+    drawn = {x: random.choice(pool, _TRIES) for x, pool in pools.items()}
+    rows = [dict(zip(drawn, values, strict=True)) for values in zip(*drawn.values(), strict=True)]
+    codes = inputs.bins(variable, rows)
+    yield from (rows[i] for i in _one_for_each_value(variable, inputs, rows, codes))
+    if isinstance(variable.rule, NumericRule):
+        for cut in range(len(variable.rule.cuts)):
+            yield from _across(variable, cut, inputs, rows, codes)
+
+
+def _one_for_each_value(
+    variable: Characteristic, inputs: Inputs, rows: list[Row], codes: np.ndarray
+) -> list[int]:
+    """The first row of each bin, and of each label."""
+    keys = pd.DataFrame({"bin": codes})
+    if not isinstance(variable.rule, NumericRule):
+        derived = needed([variable.name], inputs.card.derived)
+        frame = inputs.frame(rows, input_columns([variable.name], derived))
+        made = with_derived({x: frame[x] for x in frame.columns}, derived, frame.index)[0]
+        keys["label"] = made[variable.name].where(codes < variable.rule.n_bins - 1)
+    return keys[codes >= 0].drop_duplicates().index.tolist()
+
+
+def _across(
+    variable: Characteristic, cut: int, inputs: Inputs, rows: list[Row], codes: np.ndarray
+) -> list[Row]:
+    """Two rows as close as can be found on either side of a derived variable's cut."""
+    top = variable.rule.n_ordinary
+    whole = np.array([None not in row.values() for row in rows])
+    sides = [
+        np.flatnonzero(whole & x)
+        for x in ((codes >= 0) & (codes <= cut), (codes > cut) & (codes < top))
+    ]
+    if not all(map(len, sides)):
+        return []
+    below, above = (rows[side[0]] for side in sides)
+    for _ in range(10):
+        path = [
+            below,
+            *(_between(below, above, share, inputs) for share in np.linspace(0, 1, 33)[1:-1]),
+            above,
+        ]
+        found = inputs.bins(variable, path)
+        over = int(((found > cut) & (found < top)).argmax())
+        below, above = (
+            path[np.flatnonzero((found[:over] >= 0) & (found[:over] <= cut))[-1]],
+            path[over],
+        )
+    return [below, above]
+
+
+def _between(first: Row, second: Row, share: float, inputs: Inputs) -> Row:
+    row = dict(first if share < 0.5 else second)
+    for name in (x for x in row if inputs.kinds[x] != "text"):
+        value = first[name] + share * (second[name] - first[name])
+        row[name] = float(round(value)) if inputs.kinds[name] == "date" else float(f"{value:.12g}")
+    return row

@@ -1,0 +1,73 @@
+"""Noting how the card's inputs were written in development, for the exports."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scorewright.card.data import CardData
+from scorewright.card.derived import input_columns, readings
+from scorewright.card.nodes import Node
+from scorewright.card.record import Record, Written
+from scorewright.errors import shorten
+from scorewright.tables import cells, portable
+from scorewright.tables.conventions import REWRITTEN
+from scorewright.tables.labels import as_written
+from scorewright.tables.names import loose_name
+from scorewright.tables.numbers import NUMBER
+
+_MOST_SPELLINGS = 5000
+
+
+def with_written(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
+    """`frames` are the accepts, and any rejects."""
+    ways = readings(definition.expression for definition in card.derived)
+    for variable in card.characteristics:
+        is_number = variable.rule.type == "numeric"
+        ways.append(Node("column", "number" if is_number else "text", value=variable.name))
+    written, record = [], Record(card.development.decisions)
+    for name in input_columns(card.variables, card.derived):
+        columns = [
+            frame[x] for frame in frames for x in frame if loose_name(str(x)) == loose_name(name)
+        ]
+        columns = [x for x in columns if x.name == name] or columns
+        found = _written(name, columns, [way for way in ways if way.value == name])
+        written += [found] if found != Written(column=name) else []
+        if count := sum(map(cells.excel_errors, columns)):
+            record.add("missing", name, "warning", cells.say_excel_errors(count), count)
+    return card.recording(written=tuple(written), decisions=tuple(record))
+
+
+def _written(name: str, columns: list[pd.Series], ways: list[Node]) -> Written:
+    kinds = {way.kind for way in ways}
+    texts = sorted(
+        {x for column in columns for x in _texts(column, only_numbers=kinds == {"number"})}
+    )
+    odd = sorted({portable.trimmed(x) for x in texts if "text" in kinds and portable.is_odd(x)})
+    rewritten = (column.attrs.get(REWRITTEN, {}).get(column.name) for column in columns)
+    unreadable = [*filter(None, rewritten), *odd[_MOST_SPELLINGS:]]
+    for way in ways:
+        if way.kind == "number":
+            unreadable += [x for x in texts if not portable.is_portable_number(x)]
+        elif way.kind == "date":
+            unreadable += [x for x in texts if not portable.is_portable_date(x, way.order)]
+    numbers = (cells.read_numbers(column)[0] for column in columns if "number" in kinds)
+    return Written(
+        column=name,
+        spellings=tuple(odd[:_MOST_SPELLINGS]),
+        unreadable=re.sub(r"\d", "9", shorten(unreadable[0])) if unreadable else None,
+        infinite=any(np.isinf(values).any() for values in numbers),
+    )
+
+
+def _texts(column: pd.Series, *, only_numbers: bool) -> list[str]:
+    if column.dtype.kind not in "OUS":
+        return []
+    if only_numbers and cells.holds_text(column):
+        # Plain numbers are portable, and there may be millions of different ones.
+        text = pa.array(column, from_pandas=True)
+        column = column[~np.asarray(pc.match_substring_regex(text, f"^{NUMBER}$").fill_null(True))]
+    return cells.as_labels(column, as_written).names

@@ -1,0 +1,140 @@
+"""`reconcile`: another system's outputs against the card's."""
+
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from scorewright._arrays import Floats, Mask
+from scorewright.card import Scorecard, scoring
+from scorewright.card.data import CardData
+from scorewright.card.derived import in_date_order, needed, with_derived
+from scorewright.card.scorecard import MOST_REASONS, data_of
+from scorewright.errors import InputError, plural
+from scorewright.export.cases import EXPECTED
+from scorewright.export.differences import NO_SCORE, TOLERANCE, BinnedRows, Cause, explain
+from scorewright.project.files import numbered
+from scorewright.tables import cells
+from scorewright.tables.faults import Fault
+from scorewright.tables.names import columns_named, find_column, loose_name
+from scorewright.tables.options import ReadOptions
+from scorewright.tables.reading import Table
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    compared: list[str]
+    differing: Mask
+    findings: list[str]
+
+    def __str__(self) -> str:
+        rows, compared = len(self.differing), ", ".join(self.compared)
+        if not self.differing.any():
+            return f"No difference in {plural(rows, 'row')}. Compared: {compared}."
+        count = f"{self.differing.sum():,} of {plural(rows, 'row')}"
+        lines = [f"Differences in {count}. Compared: {compared}.", ""]
+        return "\n".join(
+            lines + [textwrap.fill(x, 96, subsequent_indent="  ") for x in self.findings]
+        )
+
+
+def reconcile(card_path: Path, path: Path, options: ReadOptions, score: str) -> Reconciliation:
+    card = Scorecard.load(card_path)
+    data = data_of(card)
+    frame = numbered(Table(path, options, expected=card.inputs).frame())
+    frame = in_date_order(frame, (x.expression for x in data.derived), options.date_order)
+    theirs = _their_outputs(frame, card, score)
+    binned = scoring.assign_bins(frame, data.characteristics, data.derived)
+    reasons = max((k for k in range(1, MOST_REASONS + 1) if f"reason_{k}" in theirs), default=0)
+    ours = scoring.results(data, binned, reasons=reasons, points=True)
+    theirs = {name: theirs[name] for name in ours.columns if name in theirs}
+    given = _numbers(theirs["score"])
+    gaps = np.where(binned.failed, 0, _gaps(given, ours["score"]))
+    own = {
+        name: np.where(binned.failed, 0, _gaps(_numbers(theirs[column]), ours[column]))
+        for name in data.variables
+        if (column := f"points_{name}") in theirs
+    }
+    causes, left = explain(gaps, _binned_rows(data, frame, binned), own)
+    found = {_in_words(cause): cause.rows for cause in causes}
+    found["The score differs, and no bin explains it"] = left
+    found["The card gives no score, but the other system does"] = binned.failed & ~np.isnan(given)
+    same_score = ~binned.failed & (np.abs(gaps) <= TOLERANCE)
+    differing = (~same_score & ~binned.failed) | (binned.failed & ~np.isnan(given))
+    for name in list(theirs)[1:]:
+        differs = same_score & _differs(theirs[name], ours[name])
+        if name.removeprefix("points_") not in own:
+            found[f"The score is right, but `{name}` is not"] = differs
+        differing |= differs
+    findings = [
+        _with_rows(text, rows & differing)
+        for text, rows in found.items()
+        if (rows & differing).any()
+    ]
+    compared = dict.fromkeys("points" if "points" in name else name for name in theirs)
+    return Reconciliation(list(compared), differing, findings)
+
+
+def _their_outputs(frame: pd.DataFrame, card: Scorecard, score: str) -> dict[str, pd.Series]:
+    """By our names. Of two columns with one name the first counts, as in an exported query."""
+    names = list(frame.columns)
+    if loose_name(score).startswith(loose_name(EXPECTED)):
+        raise InputError(f"{score} is the card's own result. Give the other system's score.")
+    found = {
+        "score": frame.iloc[
+            :, names.index(find_column(score, list(dict.fromkeys(names)), "The option --score"))
+        ]
+    }
+    prefix = score.removesuffix("score") if score.endswith("score") else ""
+    outputs = ["pd", "grade", "decision", "base_points", *(f"points_{x}" for x in card.variables)]
+    loose = [loose_name(name) for name in names]
+    for name in [*outputs, *(f"reason_{k}" for k in range(1, MOST_REASONS + 1))]:
+        key = loose_name(prefix + name)
+        if key in loose and key not in map(loose_name, card.inputs):
+            found[name] = frame.iloc[:, loose.index(key)]
+    return found
+
+
+def _binned_rows(card: CardData, frame: pd.DataFrame, binned: scoring.BinCodes) -> list[BinnedRows]:
+    names = Scorecard(card).inputs
+    inputs = dict(zip(names, columns_named(frame, names, "The card"), strict=True))
+    columns = with_derived(inputs, needed(card.variables, card.derived), frame.index)[0]
+    # A row that the card refuses is in no bin.
+    pairs = zip(card.characteristics, binned.codes, strict=True)
+    return [
+        BinnedRows(c, columns[c.name], np.where(binned.failed, -1, codes.astype(int)))
+        for c, codes in pairs
+    ]
+
+
+def _numbers(column: pd.Series) -> Floats:
+    values, unreadable = cells.read_numbers(column)
+    if unreadable is not None:
+        raise Fault(column, unreadable).error()
+    return values
+
+
+def _gaps(theirs: Floats, ours: pd.Series) -> Floats:
+    return np.where(np.isfinite(theirs), theirs - ours.to_numpy(float), NO_SCORE)
+
+
+def _differs(theirs: pd.Series, ours: pd.Series) -> Mask:
+    if ours.dtype.kind in "if":
+        return ~np.isclose(_numbers(theirs), ours.to_numpy(float), rtol=0, atol=TOLERANCE)
+    labels = cells.as_labels(theirs)
+    given = np.array([*(x.strip() for x in labels.names), ""], dtype=object)[labels.codes]
+    wanted = ours.fillna("").to_numpy(object)
+    return (given != wanted) & ~((wanted == "") & np.isin(given, ["NULL", "NA", "\\N"]))
+
+
+def _in_words(cause: Cause) -> str:
+    if not cause.variable:
+        return cause.text.capitalize()
+    rivals = f" (or else it is {' or '.join(cause.rivals)})" if cause.rivals else ""
+    return f"{cause.variable}: {cause.text}{rivals}"
+
+
+def _with_rows(text: str, rows: Mask) -> str:
+    return f"{text}. In {plural(int(rows.sum()), 'row')}, first in data row {rows.argmax() + 1:,}."

@@ -1,0 +1,67 @@
+"""The reading options that are about cells, applied alike however a column is stored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from scorewright._arrays import Mask
+from scorewright.tables import cells
+from scorewright.tables.labels import FLAGS, as_written, folded, loose_spelling
+from scorewright.tables.numbers import DecimalMark, read_number, with_decimal_point
+from scorewright.tables.options import ReadOptions
+
+# A frame's `attrs` under this key: per column, a cell that the options had to rewrite.
+REWRITTEN = "rewritten"
+
+
+def listed_as_missing(column: pd.Series, missing: Sequence[str], mark: DecimalMark | None) -> Mask:
+    """A listed number matches by value, and a word regardless of case and spaces."""
+    numbers = [x for text in missing if (x := read_number(text, mark or ".")) is not None]
+    if cells.holds_numbers(column) and column.dtype.kind != "b":
+        return np.isin(cells.read_numbers(column)[0], numbers)
+
+    def key(label: str) -> str | float:
+        if (text := folded(label)) in FLAGS:
+            return text
+        number = read_number(text, mark or ".") if numbers else None
+        return loose_spelling(text) if number is None else number
+
+    labels, keys = cells.as_labels(column), set(map(key, missing))
+    return np.array([key(label) in keys for label in labels.names] + [False])[labels.codes]
+
+
+def as_if_read(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """A frame under the options `missing` and `decimal`."""
+    frame, rewritten = frame.copy(deep=False), dict[str, str]()
+    for name in frame.columns if options.missing or options.decimal else ():
+        column = frame[name]
+        is_text = column.dtype.kind in "OUS"
+        mark = options.decimal if is_text else None
+        listed = np.zeros(len(column), dtype=bool)
+        if options.missing:
+            listed = listed_as_missing(column, options.missing, options.decimal)
+        if mark:
+            column, example = _with_points(column, mark)
+            rewritten |= {name: example} if example else {}
+        if listed.any():
+            rewritten[name] = str(frame[name].iloc[int(listed.argmax())])
+            is_long = column.dtype in (np.int64, np.uint64) and column.abs().max() >= 2**53
+            column = (column.convert_dtypes() if is_long else column).mask(listed)
+        frame[name] = column
+    frame.attrs[REWRITTEN] = rewritten
+    return frame
+
+
+def _with_points(column: pd.Series, mark: DecimalMark) -> tuple[pd.Series, str | None]:
+    """Only text has a decimal mark: a float or a Decimal in a column of objects is left alone."""
+    values = column.to_numpy(dtype=object, copy=True)
+    rows = np.array([isinstance(value, str | bytes) for value in values], dtype=bool)
+    labels = cells.as_labels(column[rows], as_written)
+    plain = with_decimal_point(pa.array(labels.names, pa.string()), mark).to_pylist()
+    example = next((old for old, new in zip(labels.names, plain, strict=True) if old != new), None)
+    if example is None:
+        return column, None
+    values[rows] = np.array(plain, dtype=object)[labels.codes]
+    return pd.Series(values, index=column.index, name=column.name), example
