@@ -124,10 +124,15 @@ def database(dialect):
             columns = (f"{quoted(c)} {kind}" for c, kind in (kinds | (types or {})).items())
             cursor.execute(f"DROP TABLE IF EXISTS {table}")
             cursor.execute(f"CREATE TABLE {table} ({', '.join(columns)})")
-            cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
-            cursor.executemany(
-                f"INSERT INTO {table} VALUES ({', '.join([mark] * len(kinds))})", cells
-            )
+            if dialect == "duckdb" and types is None:  # row by row it is slow
+                cursor.register(
+                    "given", rows.astype({c: object for c in rows if kinds[c] == "TEXT"})
+                )
+                cursor.execute(f"INSERT INTO {table} SELECT * FROM given")
+            else:
+                cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
+                marks = ", ".join([mark] * len(kinds))
+                cursor.executemany(f"INSERT INTO {table} VALUES ({marks})", cells)
             with quiet():
                 cursor.execute(edit(to_sql(card, dialect=dialect, table="new loans", **options)))
             return pd.DataFrame(list(cursor.fetchall()), columns=[d[0] for d in cursor.description])

@@ -36,7 +36,7 @@ def planted(card, variable, old, new):
     """An edit of the query where it gives one variable's points."""
 
     def edit(sql):
-        end = re.search(rf'AS "_s\d+_points_{variable}"', sql).start()
+        end = re.search(rf'AS "_s\d+_points_{variable[:9]}"', sql).start()
         at = sql.rindex(old, sql.rindex('AS "_s', 0, end), end)
         return sql[:at] + new + sql[at + len(old) :]
 

@@ -18,7 +18,7 @@ from scorewright.card.reference import baselines
 from scorewright.errors import InputError, plural, warn
 from scorewright.tables.cells import excel_errors, say_excel_errors
 from scorewright.tables.faults import Fault
-from scorewright.tables.frames import as_pandas
+from scorewright.tables.frames import as_pandas, plainly_stored
 from scorewright.tables.names import columns_named
 
 _BLOCK = 1 << 16
@@ -82,7 +82,8 @@ class BinCodes:
 def assign_bins(
     frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]
 ) -> BinCodes:
-    if not isinstance(frame := as_pandas(frame), pd.DataFrame):
+    frame = frame if isinstance(frame, pd.DataFrame) else as_pandas(frame)
+    if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"Applicants must be a pandas DataFrame, or a polars or Arrow table, not "
             f"{type(frame).__name__}. For one "
@@ -90,7 +91,8 @@ def assign_bins(
         )
     names = [variable.name for variable in variables]
     wanted = input_columns(names, derived)
-    inputs = dict(zip(wanted, columns_named(frame, wanted, "The card"), strict=True))
+    found = map(plainly_stored, columns_named(frame, wanted, "The card"))
+    inputs = dict(zip(wanted, found, strict=True))
     columns, faults = with_derived(inputs, needed(names, derived), frame.index)
     assigned = each(lambda v: v.rule.assign(columns[v.name]), variables, rows=len(frame))
     for variable, result in zip(variables, assigned, strict=True):

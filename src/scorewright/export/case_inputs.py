@@ -10,20 +10,16 @@ import pandas as pd
 from scorewright.card.data import CardData, Characteristic
 from scorewright.card.derived import input_columns, needed, readings
 from scorewright.card.expressions import parse
+from scorewright.card.nodes import Node
 from scorewright.card.rules import NumericRule
 from scorewright.card.scoring import assign_bins
 from scorewright.tables.dates import as_dates
+from scorewright.tables.labels import as_written
 from scorewright.tables.numbers import read_number
 
 Row = dict[str, Any]  # a date is a number of days, until the rows are written
 
-_LADDER = [
-    0.0,
-    *(m * 10.0**e for e in range(-2, 7) for m in (1, 2, 5)),
-    -1.0,
-    -100.0,
-    *range(3, 13),
-]
+_LADDER = [-100, -1, *range(13), *(m * 10.0**e for e in range(-2, 7) for m in (1, 2, 5))]
 
 
 class Inputs:
@@ -37,35 +33,16 @@ class Inputs:
         self.kinds |= {c.name: "number" for c in direct}
 
     def candidates(self, name: str, variable: Characteristic) -> list[Any]:
-        trees = [parse(x.expression) for x in needed([variable.name], self.card.derived)]
-        given = [x for tree in trees for x in tree.walk() if x.operation in ("constant", "like")]
+        """From the constants in a derived variable's expressions, and its own cuts or labels."""
+        derived = needed([variable.name], self.card.derived)
+        nodes = [node for x in derived for node in parse(x.expression).walk()]
         if self.kinds[name] == "date":
-            named = [
-                np.datetime64(str(x.value)).astype(float)
-                for x in given
-                if x.kind == "date" and x.value
-            ]
-            recent = [20_000.0 - int(1.1**i) for i in range(108)]
-            return [None, *recent, *(x + step for x in named for step in (-1, 0, 1))]
-        numbers = [x.value for x in given if isinstance(x.value, float)] + telling_values(variable)
+            return [None, *_days(nodes)]
+        named = [x.value for x in nodes if x.operation != "column" and x.value is not None]
+        named += telling_values(variable)
         if self.kinds[name] == "number":
-            known = [read_number(x, ".") if isinstance(x, str) else x for x in numbers]
-            return [None, *_LADDER, *known]
-        texts = [str(x.value) for x in given if isinstance(x.value, str)] + telling_values(variable)
-        texts = [
-            x.replace("%", "").replace("_", "x") if isinstance(x, str) else f"{x:g}" for x in texts
-        ] + [x for x in texts if isinstance(x, str)]
-        starts = {
-            int(x.operands[1].value or 1)
-            for tree in trees
-            for x in tree.walk()
-            if x.operation == "substring"
-        }
-        return [
-            None,
-            "other",
-            *("x" * (at - 1) + text for at in sorted({1, *starts}) for text in texts),
-        ]
+            return [None, *_LADDER, *(read_number(str(x), ".") for x in named)]
+        return [None, "other", *_texts(nodes, named)]
 
     def frame(self, rows: list[Row], columns: list[str]) -> pd.DataFrame:
         frame = pd.DataFrame(rows, columns=columns, dtype=object)
@@ -84,6 +61,21 @@ class Inputs:
 
     def scorable(self, variable: Characteristic, rows: list[Row]) -> list[Row]:
         return list(itertools.compress(rows, self.bins(variable, rows) >= 0))
+
+
+def _days(nodes: list[Node]) -> list[float]:
+    """Ever further back from 2024, and on either side of each date that is named."""
+    named = [x.value for x in nodes if (x.operation, x.kind) == ("constant", "date") and x.value]
+    near = [np.datetime64(str(x)).astype(float) + step for x in named for step in (-1, 0, 1)]
+    return [20_000.0 - int(1.1**i) for i in range(108)] + near
+
+
+def _texts(nodes: list[Node], named: list[Any]) -> list[str]:
+    """Each as it is, as a pattern of LIKE filled in, and moved to where a SUBSTR starts."""
+    texts = list(map(as_written, named))
+    texts += [text.replace("%", "").replace("_", "x") for text in texts]
+    starts = {int(x.operands[1].value or 1) for x in nodes if x.operation == "substring"}
+    return ["x" * (at - 1) + text for at in sorted({1, *starts}) for text in dict.fromkeys(texts)]
 
 
 def telling_values(variable: Characteristic) -> list[Any]:

@@ -92,6 +92,7 @@ def _across(
         return []
     below, above = (rows[side[0]] for side in sides)
     for _ in range(10):
+        before = below, above
         path = [
             below,
             *(_between(below, above, share, inputs) for share in np.linspace(0, 1, 33)[1:-1]),
@@ -103,6 +104,8 @@ def _across(
             path[np.flatnonzero((found[:over] >= 0) & (found[:over] <= cut))[-1]],
             path[over],
         )
+        if (below, above) == before:
+            break
     return [below, above]
 
 

@@ -14,10 +14,14 @@ from scorewright.export.patterns import SPACE, as_regex, in_ascii
 from scorewright.export.reading import Abilities
 from scorewright.tables.labels import WHOLE
 from scorewright.tables.numbers import NUMBER, format_number
+from scorewright.tables.portable import COMMON_SPACES
 
 TABLE = "t"
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "sum": "+", "and": "AND", "or": "OR"}
 _COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
+# For engines with no NaN and no infinity, where the largest double stands in for a code.
+NO_NAN = {"not nan": "{0}", "infinity": "{1}1.7976931348623157e308"}
+_MARK = 0xFDD0  # set aside by Unicode for a program's own use
 _BARE = ("constant", "integer", "step", "case", "coalesce")
 # What is undefined is NULL. Left alone, engines raise, or give NaN or infinity.
 _TEMPLATES = {
@@ -220,3 +224,12 @@ def _transpiled(operation: str, dialect: str) -> str:
         unsupported_level=sqlglot.ErrorLevel.IGNORE,
     )[0]
     return re.sub(r"(?i)arg(\d)", r"{\1}", text.replace("{", "{{").replace("}", "}}"))
+
+
+def squeeze_by_replacing(character: str, joined: str) -> str:
+    """Without regular expressions: mark each space, then drop the marks that meet a space."""
+    text, mark = "{0}", character.format(_MARK)
+    for space in COMMON_SPACES:
+        text = f"REPLACE({text}, {character.format(ord(space))}, ' ')"
+    text = f"REPLACE(REPLACE({text}, ' ', ' '{joined}{mark}), {mark}{joined}' ', '')"
+    return f"REPLACE({text}, {mark}, '')"
