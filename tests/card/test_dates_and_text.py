@@ -163,3 +163,19 @@ def test_rejects_may_write_their_dates_another_way(histories):
             tables.append(pipeline.fit(X, loans["bad"], rejects=rejects).card_.table())
     assert set(tables[0]["variable"]) == {"history"}
     pd.testing.assert_frame_equal(*tables)
+
+
+def test_a_stated_order_holds_for_a_panel_too(run, histories):
+    loans = histories[0].assign(id=range(3000))
+    panel = pd.concat([loans.assign(t=0, bad=0), loans.assign(t=1)])
+    config = {
+        "panel": {"id": "id", "period": "t", "default": "bad = 1"},
+        "snapshots": {"window": 1},
+        "derived": {"history": 'applied - "opened on"'},
+    }
+    for order, form in {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y"}.items():
+        panel.to_csv(f"{order}.csv", date_format=form, index=False)
+    with quiet():
+        develop(config, data="dmy.csv").card.save("card.json")
+    same = run("validate", "card.json", "mdy.csv", "--date-order", "mdy").stdout
+    assert same == run("validate", "card.json", "dmy.csv").stdout

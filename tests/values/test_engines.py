@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from scorewright.tables.portable import is_portable_date, is_portable_number
 from tests import engines
 from tests.values import expressions, grid
 
@@ -82,3 +83,10 @@ def test_a_table_may_have_a_score_of_its_own_and_gains_no_working_column(query, 
     found = query(card, pd.concat([rows, rows])).sort_values("id")
     assert list(found) == ["pd", "score", *rows]
     assert found.iloc[::2, 1].tolist() == card.score(rows)["score"].tolist()
+
+
+def test_export_warns_of_just_the_numbers_and_dates_that_engines_refuse():
+    tests = {grid.NUMBERS: is_portable_number, grid.DATES: lambda x: is_portable_date(x, None)}
+    for kind, is_portable in tests.items():
+        texts = [x for x, meaning in kind.cells if isinstance(x, str) and meaning is not grid.WORD]
+        assert {x for x in texts if not is_portable(x)} == set(kind.refused) - {"1e999"}

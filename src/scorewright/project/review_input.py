@@ -44,7 +44,7 @@ def count_file(
     """Gives the waterfall, if there is anything to show."""
     design = _design(card, request)
     if request.outcomes and design.panel is not None and request.data.target is None:
-        return _count_panel(reviewer, design, request)
+        return _count_panel(reviewer, card, design, request)
     return _FlatFile(card, design, request).count(reviewer, progress)
 
 
@@ -73,7 +73,14 @@ def _with_design(data: DataSection, design: SampleDesign, columns: Sequence[str]
     )
 
 
-def _count_panel(reviewer: Reviewer, design: SampleDesign, request: Request) -> list[Removal]:
+def _expressions(card: CardData, design: SampleDesign) -> list[str]:
+    derived = [x.expression for x in (*card.derived, *design.derived)]
+    return derived + [x.rule for x in design.exclusions]
+
+
+def _count_panel(
+    reviewer: Reviewer, card: CardData, design: SampleDesign, request: Request
+) -> list[Removal]:
     """Snapshots are drawn as in development, for which the whole file is held in memory."""
     config, data = Config.read(design.panel, {}), request.data
     assert config.panel is not None
@@ -81,7 +88,8 @@ def _count_panel(reviewer: Reviewer, design: SampleDesign, request: Request) -> 
     data = _with_design(data, design.model_copy(update={"account": None}), table.columns)
     # The frame is already read, and here a period is only for reporting.
     plain = data.model_copy(update={"period": None, "missing": (), "decimal": None})
-    loaded = load(config.model_copy(update={"data": plain}), files.numbered(table.frame()))
+    frame = in_date_order(table.frame(), _expressions(card, design), data.date_order)
+    loaded = load(config.model_copy(update={"data": plain}), files.numbered(frame))
     columns, waterfall = list(loaded.loans.frame.columns), loaded.waterfall
     StoredExclusions(design, columns).apply(loaded.loans, waterfall)
     loans = loaded.loans.take(waterfall.kept)
@@ -107,8 +115,7 @@ class _FlatFile:
         self._exclusions = StoredExclusions(design, table.columns)
         found = find_columns(inputs, table.columns, "The card").values()
         self._read = list(dict.fromkeys([*found, *self._roles.values(), *self._exclusions.columns]))
-        self._expressions = [x.expression for x in (*card.derived, *design.derived)]
-        self._expressions += [x.rule for x in design.exclusions]
+        self._expressions = _expressions(card, design)
         self._accounts: dict[str, int] = {}
         self._targets: list[pd.Series] = []
 

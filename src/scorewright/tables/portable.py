@@ -64,4 +64,6 @@ def is_portable_number(text: str) -> bool:
 
 def is_portable_date(text: str, order: DateOrder | None) -> bool:
     key = squeezed(text).lower()
+    if re.search("[-+]", key[16:]) and not re.fullmatch(r"[\d:. ]*[-+]\d\d(:?\d\d)?", key[16:]):
+        return False
     return means_no_number(key) or any(fnmatch.fnmatchcase(key, x[0]) for x in layouts(order))
