@@ -6,6 +6,7 @@ object array with None.
 
 import fnmatch
 import functools
+import glob
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -111,8 +112,8 @@ class Evaluator:
 
 def like_as_glob(pattern: str) -> str:
     """LIKE compares as `=` does, regardless of case and extra spaces."""
-    signs = {"%": "*", "_": "?", "*": "[*]", "?": "[?]", "[": "[[]"}
-    return "".join(signs.get(character, character) for character in folded(pattern))
+    signs = {"%": "*", "_": "?"}
+    return "".join(signs.get(x) or glob.escape(x) for x in folded(pattern))
 
 
 def _each(texts: NDArray[Any], function: Callable[[str], object]) -> NDArray[Any]:

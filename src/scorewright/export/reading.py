@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
+from glob import escape
 
 from scorewright.card.nodes import Node, number
 from scorewright.export.calendar import Calendar
@@ -147,9 +148,7 @@ class Reader:
             for x in map(portable.trimmed, filter(portable.is_odd, known))
         }
         spellings, value = Spellings.of(lookup), self._let(op("parse", key), hint)
-        branches: Branches = [
-            (glob(text, _literally(x)), code) for x, code in spellings.padded.items()
-        ]
+        branches: Branches = [(glob(text, escape(x)), code) for x, code in spellings.padded.items()]
         branches += _by_bin(self._trimmed(text), odd)
         branches += [(self.is_unsafe(text), None)]
         branches += _by_bin(tidy, spellings.exact) + _by_bin(key, spellings.folded)
@@ -182,7 +181,3 @@ def _by_bin(value: Node, bins: dict[str, int] | dict[float, int]) -> Branches:
     for option, code in bins.items():
         members.setdefault(code, []).append(option)
     return [(among(value, members[code]), code) for code in sorted(members)]
-
-
-def _literally(text: str) -> str:
-    return re.sub(r"([*?[])", r"[\1]", text)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from scorewright.card.data import CardData
@@ -64,10 +63,10 @@ def _written(name: str, columns: list[pd.Series], ways: list[Node]) -> Written:
 
 
 def _texts(column: pd.Series, *, only_numbers: bool) -> list[str]:
-    if column.dtype.kind not in "OUS":
+    if not cells.may_hold_text(column):
         return []
     if only_numbers and cells.holds_text(column):
         # Plain numbers are portable, and there may be millions of different ones.
-        text = pa.array(column, from_pandas=True)
+        text = cells.arrow_text(column)
         column = column[~np.asarray(pc.match_substring_regex(text, f"^{NUMBER}$").fill_null(True))]
     return cells.as_labels(column, as_written).names

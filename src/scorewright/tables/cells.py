@@ -27,7 +27,7 @@ class Labels:
 def as_labels(column: pd.Series, spell: Callable[[object], str] = spelling) -> Labels:
     column = plainly_stored(column)
     if holds_text(column):
-        encoded = _arrow_text(column).dictionary_encode()
+        encoded = arrow_text(column).dictionary_encode()
         codes = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
         return Labels(codes.to_numpy(), list(map(spell, encoded.dictionary.to_pylist())))
     try:
@@ -55,7 +55,11 @@ def holds_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.StringDtype)
 
 
-def _arrow_text(column: pd.Series) -> pa.Array:
+def may_hold_text(column: pd.Series) -> bool:
+    return column.dtype.kind in "OUS"
+
+
+def arrow_text(column: pd.Series) -> pa.Array:
     text = pa.array(column, from_pandas=True)
     if isinstance(text, pa.ChunkedArray):
         text = (
@@ -70,7 +74,7 @@ def read_numbers(column: pd.Series) -> tuple[Floats, Mask | None]:
     if holds_numbers(column):
         return _widen(column), None
     if holds_text(column):
-        values, unreadable = parse_numbers(_arrow_text(column))
+        values, unreadable = parse_numbers(arrow_text(column))
     else:
         labels = as_labels(column)
         values, unreadable = parse_numbers(pa.array([*labels.names, None], pa.large_string()))
@@ -81,10 +85,10 @@ def read_numbers(column: pd.Series) -> tuple[Floats, Mask | None]:
 def excel_errors(column: pd.Series, labels: Labels | None = None) -> int:
     """How many cells, such as #DIV/0!, are missing because a spreadsheet failed to compute them."""
     if labels is None:
-        if column.dtype.kind not in "OUS":
+        if not may_hold_text(column):
             return 0
         if holds_text(column):
-            if not contains(text := _arrow_text(column), "#"):
+            if not contains(text := arrow_text(column), "#"):
                 return 0
             column = column[np.asarray(pc.match_substring(text, "#").fill_null(False))]
         labels = as_labels(column)

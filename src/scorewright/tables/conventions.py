@@ -9,7 +9,7 @@ import pyarrow as pa
 from scorewright._arrays import Mask
 from scorewright.tables import cells
 from scorewright.tables.labels import FLAGS, as_written, folded, loose_spelling
-from scorewright.tables.numbers import DecimalMark, read_number, with_decimal_point
+from scorewright.tables.numbers import DecimalMark, parse_numbers, read_number, with_decimal_point
 from scorewright.tables.options import ReadOptions
 
 # A frame's `attrs` under this key: per column, a cell that the options had to rewrite.
@@ -28,8 +28,20 @@ def listed_as_missing(column: pd.Series, missing: Sequence[str], mark: DecimalMa
         number = read_number(text, mark or ".") if numbers else None
         return loose_spelling(text) if number is None else number
 
-    labels, keys = cells.as_labels(column), set(map(key, missing))
-    return np.array([key(label) in keys for label in labels.names] + [False])[labels.codes]
+    keys = set(map(key, missing))
+    rows = _may_be_listed(column, numbers, mark)
+    labels = cells.as_labels(column[rows])
+    rows[rows] = np.array([key(label) in keys for label in labels.names] + [False])[labels.codes]
+    return rows
+
+
+def _may_be_listed(column: pd.Series, numbers: list[float], mark: DecimalMark | None) -> Mask:
+    """Arrow rules out the other numbers, which are too many to look at one by one."""
+    if not cells.holds_text(column):
+        return np.ones(len(column), dtype=bool)
+    text = with_decimal_point(cells.arrow_text(column), mark) if mark else cells.arrow_text(column)
+    values = parse_numbers(text)[0]
+    return np.isnan(values) | np.isin(values, [*numbers, 0, 1])  # true and false read as 1 and 0
 
 
 def as_if_read(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -37,13 +49,11 @@ def as_if_read(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     frame, rewritten = frame.copy(deep=False), dict[str, str]()
     for name in frame.columns if options.missing or options.decimal else ():
         column = frame[name]
-        is_text = column.dtype.kind in "OUS"
-        mark = options.decimal if is_text else None
         listed = np.zeros(len(column), dtype=bool)
         if options.missing:
             listed = listed_as_missing(column, options.missing, options.decimal)
-        if mark:
-            column, example = _with_points(column, mark)
+        if options.decimal and cells.may_hold_text(column):
+            column, example = _with_points(column, options.decimal)
             rewritten |= {name: example} if example else {}
         if listed.any():
             rewritten[name] = str(frame[name].iloc[int(listed.argmax())])

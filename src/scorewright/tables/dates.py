@@ -146,7 +146,7 @@ def as_dates(days: Floats) -> NDArray[np.datetime64]:
 
 def with_order(column: pd.Series, order: DateOrder) -> pd.Series:
     """With `03/04/2020` written year first."""
-    if column.dtype.kind not in "OUS":
+    if not cells.may_hold_text(column):
         return column
 
     def restated(text: str) -> str:
