@@ -1,64 +1,91 @@
-"""Five-fold hold-out Gini on the public sets, with everything refitted in each fold."""
+"""Hold-out Gini and calibration on the public sets, with everything refitted in each fold."""
 
+import sys
 import warnings
 
 import numpy as np
+import statsmodels.api as sm
+from scipy.special import logit
 from sklearn.model_selection import StratifiedKFold
 
-from benchmarks import peers
 from benchmarks.public import SETS, load, print_table
 from scorewright import ScorecardPipeline
+from scorewright.binning import Binner
 from scorewright.validation import gini
 
 
+def calibration_slope(y, log_odds):
+    """Under 1, the PDs are overconfident."""
+    return sm.Logit(np.asarray(y), sm.add_constant(np.asarray(log_odds))).fit(disp=0).params[1]
+
+
+def reversed_share(card, X, y):
+    """Of numeric variables, with a step between intervals whose bad rates go the other way."""
+    bins, found = card.bins(X).assign(_bad=np.asarray(y)), []
+    for name, own in card.table().query("kind == 'interval'").groupby("variable"):
+        rates = bins.groupby(name, observed=False)["_bad"].mean().iloc[: len(own)]
+        found += [(np.diff(rates) * np.diff(own["bad_rate"]) < 0).any()] * (len(own) > 1)
+    return np.mean(found)
+
+
 def ours(**options):
-    def fit(X, y, test):
+    def fit(X, y, test, outcomes):
         card = ScorecardPipeline(**options).fit(X, y).card_
-        signs = card.coefficients()["estimate"][1:]
-        return card.score(test)["score"], len(signs), (signs > 0).sum()
+        sizes = len(card.variables), (card.table()["count"] > 0).sum()
+        wrong = (card.coefficients()["estimate"][1:] > 0).sum()
+        return card.score(test)["pd"], *sizes, wrong, reversed_share(card, test, outcomes)
 
     return fit
 
 
-def optbinning(X, y, test):
+def optbinning(X, y, test, _):
+    from benchmarks import peers
+
     card = peers.optbinning_card(peers.as_objects(X), y)
-    signs = card.estimator_.coef_[0]
-    return card.score(peers.as_objects(test)), len(signs), (signs > 0).sum()
+    signs, bins = card.estimator_.coef_[0], (card.table("detailed")["Count"] > 0).sum()
+    pds = card.predict_proba(peers.as_objects(test))[:, 1]
+    return pds, len(signs), bins, (signs > 0).sum(), np.nan
 
 
-def boosting(X, y, test):
+def boosting(X, y, test, _):
     from interpret.glassbox import ExplainableBoostingClassifier
+
+    from benchmarks import peers
 
     model = ExplainableBoostingClassifier(interactions=0, outer_bags=4, random_state=0, n_jobs=2)
     model.fit(peers.as_objects(X), y)
-    # It has no coefficients whose signs could be counted.
-    return -model.decision_function(peers.as_objects(test)), len(model.term_names_)
+    return model.predict_proba(peers.as_objects(test))[:, 1], len(model.term_names_), *[np.nan] * 3
 
 
 MODELS = {
     "Scorewright": ours(),
-    'Scorewright, `refit="bins"`': ours(refit="bins"),
+    '`refit="joint"`': ours(refit="joint"),
+    '`refit="bins"`': ours(refit="bins"),
+    "`shrinkage=0, min_woe_gap=0`": ours(binning=Binner(shrinkage=0, min_woe_gap=0)),
     "optbinning, IV at least 0.02": optbinning,
     "Additive boosting (interpret)": boosting,
 }
+FIGURES = {"Mean": ".4f", "Slope": ".3f", "Variables": ".1f", "Bins": ".0f"}
+FIGURES |= {"Wrong signs": ".1f", "Reversed": ".0%"}
 
 
 def cross_validate(fit, X, y):
     folds = []
-    for train, test in StratifiedKFold(5, shuffle=True, random_state=0).split(X, y):
-        score, *sizes = fit(X.iloc[train], y.iloc[train], X.iloc[test])
-        folds.append([gini(y.iloc[test].to_numpy(), np.asarray(score)), *sizes])
+    for seed in range(3 if len(y) < 7000 else 1):
+        for train, test in StratifiedKFold(5, shuffle=True, random_state=seed).split(X, y):
+            bad = y.iloc[test].to_numpy()
+            pds, *sizes = fit(X.iloc[train], y.iloc[train], X.iloc[test], bad)
+            log_odds = logit(np.asarray(pds))
+            folds.append([gini(bad, -log_odds), calibration_slope(bad, log_odds), *sizes])
     return np.mean(folds, axis=0)
-
-
-def cell(figure, kept, wrong=None):
-    return f"{figure:.3f} ({kept:.0f}" + (")" if wrong is None else f", {wrong:g})")
 
 
 if __name__ == "__main__":
     data, rows = [load(name) for name in SETS], []
     warnings.simplefilter("ignore")
-    for name, fit in MODELS.items():
+    for name, fit in list(MODELS.items())[: 4 if "--no-peers" in sys.argv else None]:
         found = np.array([cross_validate(fit, X, y) for X, y in data])
-        rows.append([name, *(cell(*means) for means in found), f"{found[:, 0].mean():.4f}"])
-    print_table(["Gini (variables, wrong signs)", *SETS, "Mean"], rows)
+        means = zip(found.mean(axis=0), FIGURES.values(), strict=True)
+        cells = ("" if np.isnan(mean) else format(mean, form) for mean, form in means)
+        rows.append([name, *(f"{x:.3f}" for x in found[:, 0]), *cells])
+    print_table(["Gini", *SETS, *FIGURES], rows)

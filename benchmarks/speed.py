@@ -38,6 +38,10 @@ def against_peers():
             best_time(lambda: card.score(theirs), 2)[0],
         ),
     }
+    jobs['Whole fit with `refit="joint"`; optbinning'] = (
+        best_time(lambda: ScorecardPipeline(refit="joint").fit(X, y), 2)[0],
+        their_fit,
+    )
     rows = [[job, f"{a:.2f} s", f"{b:.2f} s", f"{b / a:.1f}"] for job, (a, b) in jobs.items()]
     print_table(["1,000,000 by 50", "Scorewright", "Peer", "Times faster"], rows)
 

@@ -192,7 +192,7 @@ def test_special_codes_are_matched_by_value_even_without_cuts():
 def test_a_bin_with_no_goods_is_smoothed_and_flagged():
     X, y = from_counts([1, 2, np.nan], [450, 350, 0], [50, 110, 40])
     with pytest.warns(ScorewrightWarning, match="'Missing' has 40 bads and no goods"):
-        missing = bins_of(Binner().fit(X, y)).loc["Missing"]
+        missing = bins_of(Binner(shrinkage=0).fit(X, y)).loc["Missing"]
     assert missing["bad_rate"] == 1
     assert missing["woe"] == pytest.approx(np.log((0.5 / 800) / (40.5 / 200)))
 

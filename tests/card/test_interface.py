@@ -27,7 +27,8 @@ def test_the_scale_and_the_cutoffs_can_be_read_but_not_set(card):
 def test_the_grades_say_what_scoring_does(card, X, scale):
     card = calibrate(with_grades(card, master_scale=scale), long_run_rate=0.08)
     scored = card.score(X)
-    graded = [next(g.name for g in card.grades if x >= g.min_score) for x in scored["score"]]
+    grades = card.grades
+    graded = [next(g.name for g in grades if x >= g.min_score) for x in scored["score"]]
     assert graded == scored["grade"].tolist()
     means = scored.groupby("grade")["pd"].mean().to_dict()
     assert {grade.name: grade.pd for grade in card.grades} == pytest.approx(means)

@@ -47,7 +47,7 @@ def test_the_score_is_the_sum_of_the_printed_points(X, y, base_points, rounded):
 
 def test_missing_and_special_use_the_tables_woe():
     X, y = from_counts([1, 2, -9, np.nan], [460, 440, 50, 100], [40, 60, 50, 100])
-    card = fit_card(X, y, variables={"x": {"special": [-9]}})
+    card = fit_card(X, y, binning=Binner(shrinkage=0, special=[-9]))
     rows = bins_of(card).loc[["Special -9", "Missing"]]
     assert rows["woe"].tolist() == pytest.approx([np.log(250 / 1050)] * 2)
     scored = card.score(pd.DataFrame({"x": [-9, np.nan]}))
@@ -193,7 +193,7 @@ def test_reasons_of_the_textbook_applicant(card):
 
 def test_a_card_prints_as_a_table_and_its_text_stays_text():
     X, y = from_counts(["<b>x</b>", "\x1b[31m"], [270, 120], [30, 180], name="a&b")
-    card = fit_card(X, y)
+    card = fit_card(X, y, binning=Binner(shrinkage=0))
     assert repr(card).splitlines()[3].split() == ["a&b", "<b>x</b>", "300", "10.0%", "1.578", "551"]
     assert "\x1b" not in repr(card)
     assert "&lt;b&gt;x" in card._repr_html_()

@@ -8,7 +8,7 @@ import pandas as pd
 from scorewright.ratings import calibrate, with_grades
 from scorewright.scaling import Scaling
 from scorewright.selection import Stepwise
-from scorewright.strategy import with_cutoffs
+from scorewright.strategy import with_cutoffs, with_reasons
 from tests.helpers import fit_card, outcomes, quiet
 
 SEEDS = range(4)
@@ -33,6 +33,11 @@ DERIVED = {
     "band": "CASE WHEN FLOOR(burden) BETWEEN 0 AND 2 THEN 'low' "
     "ELSE COALESCE(NULLIF(kind, 'q'), 'it''s') END",
     "flag": "GREATEST(age, EXP(income / 4)) > CEIL(income * 9.5)",
+}
+WORDING = {
+    "R'1": {"text": "Debts <high> & 'rising'", "variables": [DEBT, "burden", RATE]},
+    "02": {"text": "Нет записи", "bins": {DEBT: [-9, "Missing"], "code": 4}},
+    "R3": {"text": "Age; -- or so", "variables": ["age", "mixed"], "bins": {RATE: 0.3}},
 }
 
 
@@ -61,12 +66,20 @@ def case(seed):
         for c in (TOWN, "code")
     )
     y = outcomes(effects + 2 * X[RATE] - X["age"].fillna(0) / 40 - 1, seed)
-    policy = ["neutral", "worst", "error", "neutral"][seed % 4]
+    policy = ["neutral", "worst", "error", "other"][seed % 4]
     variables = {
-        RATE: {"cuts": [0.07, 0.3, 0.7, 0.1 + 0.72], "unseen": policy},
-        DEBT: {"special": [-9, -8, -7], "cuts": [0.5, 2.718, 1e-7], "unseen": policy},
+        RATE: {"cuts": [0.07, 0.3, ">0.3", ">0.7", 0.1 + 0.72], "unseen": policy},
+        DEBT: {
+            "special": {"No <file>": [-9, -7], "Thin": -8},
+            "cuts": [0.5, 2.718, 1e-7],
+            "unseen": policy,
+        },
         "age": {"valid": (18, 80), "fill": ["own_bin", "median"][seed % 2]},
-        TOWN: {"groups": [TOWNS[:3], TOWNS[3:6], TOWNS[6:10], TOWNS[10:]], "unseen": policy},
+        TOWN: {
+            "groups": [TOWNS[:3], TOWNS[3:6], TOWNS[6:10], TOWNS[10:]],
+            "unseen": policy,
+            "rare": TOWNS[3:5],
+        },
         "code": {"groups": [[1, 2], [3]], "special": [4]},
         "burden": {"cuts": [-1, 0, 1.5]},
         "mixed": {"cuts": [-1.1, 2.1, 7.7]},
@@ -76,7 +89,8 @@ def case(seed):
     scaling = Scaling(
         pdo=200,
         rounded=seed != 1,
-        base_points=["spread", "apart"][seed % 2],
+        reversed=seed == 2,
+        base_points=["spread", "apart", "spread", "from_zero"][seed % 4],
         reasons_against=["best", "average", "neutral"][seed % 3],
     )
     parts = [
@@ -95,11 +109,14 @@ def case(seed):
         "characteristics": tuple(part._data.characteristics[0] for part in parts),
         "derived": tuple({d.name: d for part in parts for d in part._data.derived}.values()),
     }
-    card = type(parts[0])(parts[0]._data.model_copy(update=joined))
+    card = type(parts[0])(parts[0]._data.model_copy(update=joined).recording(most_missing=1))
     middle = float(round(card.score(X[:200])["score"].median()))
     card = calibrate(card, X, long_run_rate=0.1, pd_floor=0.07)
     card = with_grades(card, master_scale={"A'": 0.01, "Б": 0.08, "C": 0.12, "D": 1})
-    card = with_cutoffs(card, accept=middle, refer=middle - 50)
+    card = with_cutoffs(card, accept=middle, refer=middle - 50 * card.scale.sign)
+    if seed >= 2:
+        with quiet():
+            card = with_reasons(card, WORDING)
     rows = _awkward_rows(card, random_rows(random, 400))
     with quiet():
         return (

@@ -30,7 +30,9 @@ def test_published_scales(points, pdo, factor, offset):
 
 
 def test_unrounded_points_give_the_regressions_pd(X, y):
-    pipeline = ScorecardPipeline(scaling=Scaling(rounded=False)).fit(X, y)
+    pipeline = ScorecardPipeline(binning=Binner(shrinkage=0), scaling=Scaling(rounded=False)).fit(
+        X, y
+    )
     intercept, *beta = pipeline.card_.coefficients()["estimate"]
     expected = 1 / (1 + np.exp(-intercept - pipeline.transform(X) @ beta))
     np.testing.assert_allclose(pipeline.predict_proba(X)[:, 1], expected, rtol=1e-9)
@@ -279,7 +281,7 @@ def test_the_search_for_bins_does_not_pass_noise_off_as_signal(rows):
 @pytest.mark.parametrize("weights", [None, "sampling"])
 def test_refitted_bins_fit_better_and_keep_every_shape(X, y, weights, tmp_path):
     steps = {  # stated, so that both modes choose the same bins and variables
-        "binning": Binner(unseen="worst", max_bins=8, max_pvalue=0.5),
+        "binning": Binner(unseen="worst", max_bins=8, max_pvalue=0.5, shrinkage=0),
         "screening": Screening(min_iv=0.02, max_pvalue=0.05),
         "model": Stepwise(p_enter=0.05),
     }
@@ -309,7 +311,7 @@ def test_the_refit_of_bins_is_the_optimum_that_a_general_solver_finds():
         np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 4000)
     )
     y = outcomes(2 * X[1] + 2 * np.minimum(X[0], 0) - 0.8 * np.maximum(X[0], 0) - 1)
-    binning = Binner(method="quantile", max_bins=4, shape="ascending")
+    binning = Binner(method="quantile", max_bins=4, shape="ascending", shrinkage=0)
     card = fit_card(
         X,
         y,

@@ -8,6 +8,7 @@ import statsmodels.api as sm
 
 from scorewright import InputError, Scorecard, ScorecardPipeline, ScorewrightWarning
 from scorewright import rejects as r
+from scorewright.binning import Binner
 from scorewright.datasets import simulate_rejects
 from scorewright.review import monitor, validate
 from scorewright.scaling import Scaling
@@ -64,7 +65,7 @@ def test_published_parcelling():
 
 
 def test_fuzzy_with_no_uplift_and_fixed_woe_returns_the_accepts_coefficients():
-    pipeline = fit(None, rejects=None)
+    pipeline = fit(None, rejects=None, binning=Binner(shrinkage=0))
     rows, labels = r.FuzzyAugmentation().augment(pipeline.card_, ACCEPTS, Y, REJECTS)
     exog = sm.add_constant(pipeline.transform(rows))
     both = sm.GLM(labels["bad"], exog, sm.families.Binomial(), freq_weights=labels["weight"]).fit()

@@ -7,6 +7,19 @@ import pytest
 from tests.release.surface import public_modules, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
+# Each is a new value of an option that a written config lists, so such a config keeps its card.
+NEW_DEFAULTS = [
+    *(
+        where.format(option)
+        for option in ("min_woe_gap", "rare_share", "shrinkage", "unseen")
+        for where in ("scorewright.binning.Binner({})", "config.binning.{}", "config.variables.{}")
+    ),
+    *(
+        where.format(option)
+        for option in ("rounded", "reasons_against")
+        for where in ("scorewright.scaling.Scaling({})", "config.scaling.{}")
+    ),
+]
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +38,9 @@ def released(request):
 def test_every_name_argument_default_flag_and_key_is_still_there(released, today):
     promised = {line for line in released if not line.endswith(" is required")}
     assert len(promised) > 1000
-    assert sorted(promised - set(today)) == []
+    gone = promised - set(today)
+    assert sorted(line.rpartition(" = ")[0] or line for line in gone) == sorted(NEW_DEFAULTS)
+    assert set(NEW_DEFAULTS) <= set(today)
 
 
 def test_nothing_that_was_released_asks_for_more(released, today):

@@ -144,6 +144,7 @@ def test_plots_draw_the_numbers_on_the_given_axes_and_leave_no_trace(X, y):
         "calibration": (review.calibration(),),
         "correlation": (pipeline.correlation_.correlation_,),
         "cutoffs": (cutoff_table(y, card.score(X)["score"]),),
+        "size": (pd.DataFrame({"bins": [4, 9], "gini": [0.3, 0.4]}),),
         "stability": (review.stability(),),
         "strength": (pipeline.screening_.statistics_,),
         "trend": (pd.Series([0.1, 0.2], ["a", "b"], name="rate"),),

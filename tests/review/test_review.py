@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from scorewright import InputError, ScorecardPipeline, ScorewrightWarning
+from scorewright import InputError, Scorecard, ScorecardPipeline, ScorewrightWarning, develop
 from scorewright.datasets import simulate_applicants
 from scorewright.review import Thresholds, challenge, monitor, validate
 from scorewright.tables import delimited
@@ -173,6 +173,10 @@ def test_a_config_stores_policy_and_challenges(run, loans):
     assert Path("run/card.json").read_bytes() == Path("again/card.json").read_bytes()
     run("score", "run/card.json", "loans.csv", "--out", "scored.csv")
     scored = pd.read_csv("scored.csv")
-    assert (scored["decision"] == "accept").mean() == pytest.approx(0.7, abs=0.02)
+    with quiet():
+        card, train = Scorecard.load("run/card.json"), develop("run/config.toml").samples["train"]
+    score, cutoff = card.score(train.X)["score"], card.cutoffs.accept
+    assert (score > cutoff).mean() < 0.7 <= (score >= cutoff).mean()
+    assert ((scored["decision"] == "accept") == (scored["score"] >= cutoff)).all()
     assert scored["pd"].mean() == pytest.approx(0.05, abs=0.003)
     assert scored["grade"].nunique() == 5

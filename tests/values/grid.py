@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from scorewright.binning import Binner
 from scorewright.selection import Stepwise
 from tests.helpers import fit_card, from_counts, quiet
 
@@ -154,7 +155,9 @@ def card_for(kind):
         options = options | {"groups": [[x] for x in kind.developed if x is not None]}
     name, derived = ("days", {"days": kind.expression}) if kind.expression else ("x", None)
     model = Stepwise(force=[name], max_variables=1)
-    card = fit_card(X, y, variables={name: options}, derived=derived, model=model)
+    card = fit_card(
+        X, y, variables={name: options}, derived=derived, model=model, binning=Binner(shrinkage=0)
+    )
     assert card.table()["points"].is_unique
     return card
 

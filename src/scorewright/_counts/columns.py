@@ -135,15 +135,18 @@ def as_number(value: Value, what: str, *, finite: bool = True) -> float:
     return number
 
 
+def numeric_codes(spec: VariableSpec, name: str) -> list[float]:
+    return [as_number(code, f"A special code of {name}", finite=False) for code in spec.codes]
+
+
 def _numeric(
     column: pd.Series, outcomes: Outcomes, spec: VariableSpec, for_bins: bool
 ) -> NumericCounts:
     rows = numbers_of(column)
     # Special codes and valid ranges need every value as it is.
-    roughly = for_bins and outcomes.total > _MOST_TO_SORT and not (spec.special or spec.valid)
+    roughly = for_bins and outcomes.total > _MOST_TO_SORT and not (spec.codes or spec.valid)
     values, goods, bads, missing = (on_grid if roughly else by_sorting)(rows, outcomes)
-    what = f"A special code of {column.name}"
-    special = tuple(dict.fromkeys(as_number(code, what, finite=False) for code in spec.special))
+    special = tuple(dict.fromkeys(numeric_codes(spec, str(column.name))))
     low, high = (limit if np.isfinite(limit) else None for limit in spec.valid_range())
     special_counts, invalid = np.zeros((len(special), 2)), np.zeros(2)
     if special or spec.valid:
@@ -171,7 +174,7 @@ def _categories(
     column: pd.Series, outcomes: Outcomes, spec: VariableSpec, kind: Literal["nominal", "ordinal"]
 ) -> CategoryCounts:
     rows = cells.as_labels(column)
-    special = tuple(dict.fromkeys(map(spelling, spec.special)))
+    special = tuple(dict.fromkeys(map(spelling, spec.codes)))
     order = _order(column, spec, special) if kind == "ordinal" else []
     declared = [*special, *order, *(spelling(x) for g in spec.groups or () for x in g)]
     # An empty cell has the code -1, so shift every code by one.

@@ -56,7 +56,7 @@ def effect_on_sum(terms: Floats, outcomes: Outcomes) -> float:
 
 def auc_terms(ranking: Ranking, score: Floats, bad: np.ndarray) -> Floats:
     """What a unit of weight with this score and outcome adds to the AUC's error."""
-    at = np.searchsorted(ranking.score, score).clip(max=len(ranking.score) - 1)
+    at = np.searchsorted(ranking.safety, ranking.sign * score).clip(max=len(ranking.score) - 1)
     of_goods, of_bads = (x[at] - ranking.auc for x in ranking.placements)
     return np.where(bad, of_bads / ranking.bads.sum(), of_goods / ranking.goods.sum())
 

@@ -9,7 +9,7 @@ from scorewright._arrays import Floats, Ints, sums_by
 from scorewright._counts.outcomes import Outcomes
 
 _MOST_CELLS = 30_000
-_HEAVY = 0.002  # a cell with a larger share of the rows keeps its values apart
+HEAVY = 0.002  # a cell with a larger share of the rows keeps its values apart
 _TAIL = 0.002
 _BLOCK = 1 << 16
 
@@ -68,7 +68,7 @@ def on_grid(rows: Floats, outcomes: Outcomes) -> NumberCounts:
     goods, bads = outcomes.count(cell, size + 3)
     whole = first - 1.0 + np.arange(size + 3)
     points = whole / 10.0**-power if power < 0 else whole * 10.0**power
-    apart = goods + bads > _HEAVY * outcomes.total
+    apart = goods + bads > HEAVY * outcomes.total
     missing, apart[[0, -2, -1]] = np.array([goods[-1], bads[-1]]), (True, True, False)
     if apart[1:-2].any():
         odd = np.flatnonzero(apart.take(cell, mode="clip"))

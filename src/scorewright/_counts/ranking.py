@@ -15,23 +15,30 @@ class Ranking:
     score: Floats
     goods: Floats
     bads: Floats
+    sign: int = 1  # -1 if a higher score is riskier
 
     @classmethod
-    def of_counts(cls, score: Floats, goods: Floats, bads: Floats) -> "Ranking":
+    def of_counts(cls, score: Floats, goods: Floats, bads: Floats, sign: int = 1) -> "Ranking":
         """From counts in any order; equal scores are pooled and empty ones left out."""
-        codes, distinct = pd.factorize(score, sort=True)
+        codes, distinct = pd.factorize(score if sign > 0 else -score, sort=True)
         goods, bads = (sums_by(codes, x, len(distinct)) for x in (goods, bads))
         present = goods + bads > 0
-        return cls(np.asarray(distinct, dtype=float)[present], goods[present], bads[present])
+        return cls(sign * np.asarray(distinct, float)[present], goods[present], bads[present], sign)
 
     @classmethod
-    def of_rows(cls, bad: Mask, score: Floats, weight: Floats | None) -> "Ranking":
+    def of_rows(cls, bad: Mask, score: Floats, weight: Floats | None, sign: int = 1) -> "Ranking":
         weight = np.ones(len(bad)) if weight is None else weight
-        return cls.of_counts(score, weight * ~bad, weight * bad)
+        return cls.of_counts(score, weight * ~bad, weight * bad, sign)
 
     def __add__(self, other: "Ranking") -> "Ranking":
         parts = zip(*((x.score, x.goods, x.bads) for x in (self, other)), strict=True)
-        return Ranking.of_counts(*map(np.concatenate, parts))
+        score, goods, bads = map(np.concatenate, parts)
+        return Ranking.of_counts(score, goods, bads, self.sign)
+
+    @property
+    def safety(self) -> Floats:
+        """The scores with the sign that makes them rise."""
+        return self.sign * self.score
 
     @property
     def counts(self) -> Floats:

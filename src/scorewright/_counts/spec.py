@@ -1,13 +1,32 @@
 """What a user can state about one variable."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, model_validator
 
 from scorewright._checks import STRICT, Value
+from scorewright.tables.numbers import NUMBER
 
 Infinity = Annotated[float, Field(strict=True, ge=-np.inf)]
+Code: TypeAlias = Value | Infinity
+Codes: TypeAlias = Code | Annotated[list[Code], Field(min_length=1)]  # which share a bin
+Special: TypeAlias = list[Codes] | dict[str, Codes]
+Over: TypeAlias = Annotated[str, Field(pattern=rf"^> *{NUMBER}$")]  # a cut closed on the right
+
+
+def special_bins(special: Special) -> list[tuple[str | None, list[Code]]]:
+    """The name, if any, and the codes of each bin."""
+    named = special.items() if isinstance(special, dict) else ((None, x) for x in special)
+    return [(name, codes if isinstance(codes, list) else [codes]) for name, codes in named]
+
+
+def only_codes(special: Special, wanted: Callable[[Code], bool]) -> Special:
+    kept = [(name, list(filter(wanted, codes))) for name, codes in special_bins(special)]
+    if isinstance(special, dict):
+        return {str(name): codes for name, codes in kept if codes}
+    return [codes for _, codes in kept if codes]
 
 
 class ColumnSpec(BaseModel):
@@ -17,7 +36,7 @@ class ColumnSpec(BaseModel):
 
     type: Literal["numeric", "nominal", "ordinal"] | None = None
     order: list[Value] | None = None
-    special: list[Value | Infinity] = []
+    special: Special = []
     valid: tuple[float | None, float | None] | None = None
     case_sensitive: bool = False
 
@@ -31,6 +50,10 @@ class ColumnSpec(BaseModel):
             raise ValueError("`valid` must be [lowest, highest]")
         return self
 
+    @property
+    def codes(self) -> list[Code]:
+        return [code for _, codes in special_bins(self.special) for code in codes]
+
     def valid_range(self) -> tuple[float, float]:
         low, high = self.valid or (None, None)
         return -np.inf if low is None else low, np.inf if high is None else high
@@ -39,6 +62,7 @@ class ColumnSpec(BaseModel):
 class VariableSpec(ColumnSpec):
     """With any bins that the user chose, which are kept as given."""
 
-    cuts: list[FiniteFloat] | None = None
+    cuts: list[FiniteFloat | Over] | None = None
     groups: list[Annotated[list[Value], Field(min_length=1)]] | None = None
+    rare: list[Value] = []
     reason: str | list[str] = []

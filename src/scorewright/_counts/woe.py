@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from scorewright._arrays import Floats
+from scorewright._counts.kish import Units
 
 
 @dataclass(frozen=True)
@@ -15,22 +16,36 @@ class Totals:
     goods: float
     bads: float
     shrinkage: float = 0.0
+    # If given, the weights of one independent good and one bad, by which thin bins are shrunk.
+    units: Units | None = None
+    enough: float = 3  # goods, and bads, for a bin not to be thin
 
     def _shares(self, goods: Floats, bads: Floats) -> tuple[Floats, Floats]:
         if self.shrinkage:
             prior = self.shrinkage / (self.goods + self.bads)
             return goods / self.goods + prior, bads / self.bads + prior
-        mend = 0.5 * ((goods == 0) | (bads == 0))
-        return (goods + mend) / self.goods, (bads + mend) / self.bads
+        mend, (good, bad) = 0.5 * ((goods == 0) | (bads == 0)), self.units or (1, 1)
+        return (goods + mend * good) / self.goods, (bads + mend * bad) / self.bads
 
     def woe(self, goods: Floats, bads: Floats) -> Floats:
-        good_share, bad_share = self._shares(goods, bads)
-        return np.log(good_share / bad_share)
+        if self.units is None:
+            good_share, bad_share = self._shares(goods, bads)
+            return np.log(good_share / bad_share)
+        # At full strength, this prior is worth as much as a standard error of 1 in WoE.
+        prior = self.thinness(goods, bads) * (
+            self.units[0] / self.goods + self.units[1] / self.bads
+        )
+        return np.log((goods / self.goods + prior) / (bads / self.bads + prior))
+
+    def thinness(self, goods: Floats, bads: Floats) -> Floats:
+        """From 1, for a bin with no goods or no bads, to 0 for one with enough of both."""
+        good, bad = self.units or (1, 1)
+        return np.maximum(1 - np.minimum(goods / good, bads / bad) / self.enough, 0)
 
     def iv(self, goods: Floats, bads: Floats) -> Floats:
         """Each bin's part of the information value; none for an empty bin."""
         good_share, bad_share = self._shares(goods, bads)
-        return (good_share - bad_share) * self.woe(goods, bads) * (goods + bads > 0)
+        return (good_share - bad_share) * np.log(good_share / bad_share) * (goods + bads > 0)
 
     def chi2(self, goods: Floats, bads: Floats) -> Floats:
         """Each bin's part of Pearson's chi-square."""

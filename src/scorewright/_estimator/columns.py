@@ -4,16 +4,23 @@ import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-from scorewright._counts.spec import ColumnSpec, VariableSpec
+import pandas as pd
+
+from scorewright._counts.columns import type_of
+from scorewright._counts.spec import ColumnSpec, Special, VariableSpec, only_codes
 from scorewright._estimator.base import Transformer, checked_step
 from scorewright._estimator.options import PerVariable, checked_variables, variable_model
+from scorewright.tables.cells import as_labels
+from scorewright.tables.labels import loose_spelling, spelling
 from scorewright.tables.names import find_columns
+from scorewright.tables.numbers import looks_numeric
 
 
 class ColumnStep(Transformer):
     _spec_model: ClassVar[type[ColumnSpec]] = ColumnSpec
 
     variables: PerVariable | None = None
+    special: Special | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -41,9 +48,22 @@ def by_column(variables: PerVariable, columns: Sequence[str]) -> PerVariable:
     return {found[name]: options for name, options in variables.items()}
 
 
-def spec_of(step: ColumnStep, name: str) -> VariableSpec:
-    options = (step.variables or {}).get(name, {})
-    return VariableSpec(**{k: v for k, v in options.items() if k in VariableSpec.model_fields})
+def spec_of(step: ColumnStep, column: pd.Series) -> VariableSpec:
+    options = (step.variables or {}).get(str(column.name), {})
+    spec = VariableSpec(**{k: v for k, v in options.items() if k in VariableSpec.model_fields})
+    if not step.special or "special" in options:
+        return spec
+    return spec.model_copy(update={"special": _codes_for(column, spec, step.special)})
+
+
+def _codes_for(column: pd.Series, spec: VariableSpec, shared: Special) -> Special:
+    """Numbers keep every numeric code, since one that came later would pass for an amount."""
+    if type_of(column, spec) == "numeric":
+        return only_codes(shared, lambda code: not isinstance(code, str) or looks_numeric(code))
+    present = {loose_spelling(x, spec.case_sensitive) for x in as_labels(column).names}
+    return only_codes(
+        shared, lambda code: loose_spelling(spelling(code), spec.case_sensitive) in present
+    )
 
 
 def for_variable(step: AnyColumnStep, name: str) -> AnyColumnStep:

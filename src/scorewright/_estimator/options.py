@@ -30,7 +30,7 @@ def options_model(step: type) -> type[BaseModel]:
 def variable_model(base: type[ColumnSpec], *steps: type) -> type[ColumnSpec]:
     """The options that one variable can have under these steps."""
     fields = {name: field for step in steps for name, field in option_fields(step).items()}
-    for overall_only in ("variables", "max_row_missing"):
+    for overall_only in ("variables", "max_row_missing", "special"):  # `base` has its own
         fields.pop(overall_only, None)
     return create_model("Variable", __base__=base, **fields)
 

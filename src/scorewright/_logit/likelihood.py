@@ -1,15 +1,15 @@
-"""The logistic likelihood with its gradient and information, by WoE column or by single bin."""
-
-import itertools
+"""The logistic likelihood with its gradient and information by WoE column."""
 
 import numpy as np
 
-from scorewright._arrays import Floats, Mask, sums_by
+from scorewright._arrays import Floats, Mask
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._logit.solver import Moments
 
 
-def row_terms(eta: Floats, bad: Mask, weight: Floats | None) -> tuple[Floats, Floats, Floats]:
+def row_terms(
+    eta: Floats, bad: Mask | Floats, weight: Floats | None
+) -> tuple[Floats, Floats, Floats]:
     """Each row's log-likelihood at the log-odds `eta`, and its first two derivatives' sizes."""
     small = np.exp(-np.abs(eta))
     large_share = 1 / (1 + small)
@@ -51,20 +51,3 @@ def pseudo_observations(matrix: DesignMatrix, n_fitted: int) -> tuple[Floats, Ma
             rows[-1][position] = end
     block = np.array(rows).reshape(len(rows), len(matrix.columns) + 1).T
     return block, np.arange(len(rows)) % 2 == 1
-
-
-def bin_moments(matrix: DesignMatrix, effects: Floats) -> Moments:
-    """With a parameter for the intercept and for every bin. Cross-tables stand in for dummies."""
-    sizes = [1, *(len(column.values) for column in matrix.columns)]
-    places = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-    outcomes = matrix.outcomes
-    codes = [np.zeros(len(outcomes), dtype=np.uint8), *(column.codes for column in matrix.columns)]
-    eta = np.asarray(sum(effects[place][bins] for place, bins in zip(places, codes, strict=True)))
-    loglik, residual, variance = row_terms(eta, outcomes.bad, outcomes.weight)
-    gradient = [sums_by(bins, residual, size) for bins, size in zip(codes, sizes, strict=True)]
-    information = np.zeros((len(effects), len(effects)))
-    for i, j in itertools.combinations_with_replacement(range(len(sizes)), 2):
-        cell = codes[i].astype(np.intp) * sizes[j] + codes[j]
-        table = sums_by(cell, variance, sizes[i] * sizes[j]).reshape(sizes[i], sizes[j])
-        information[places[i], places[j]], information[places[j], places[i]] = table, table.T
-    return Moments(float(loglik.sum()), np.concatenate(gradient), information)

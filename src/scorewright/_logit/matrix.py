@@ -28,6 +28,7 @@ class Column:
     bads: Floats
     searched: float = 0  # degrees of freedom that finding the bins used, beyond their number
     effect: float = 1  # the design effect on tests between its bins
+    freedom: float = 1  # how many parameters its values are worth, the search included
 
     @classmethod
     def counted(cls, name: str, codes: Ints, values: Floats, outcomes: Outcomes) -> "Column":
@@ -36,7 +37,7 @@ class Column:
     def among(self, rows: Mask, outcomes: Outcomes) -> "Column":
         """For some of the rows, whose outcomes are given."""
         counted = Column.counted(self.name, self.codes[rows], self.values, outcomes)
-        return replace(counted, searched=self.searched, effect=self.effect)
+        return replace(counted, searched=self.searched, effect=self.effect, freedom=self.freedom)
 
     @cached_property
     def counts(self) -> Floats:

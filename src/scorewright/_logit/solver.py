@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import lsq_linear
 
 from scorewright._arrays import Floats
 
@@ -28,6 +30,13 @@ class Moments:
 def newton_step(beta: Floats, at: Moments) -> Floats:
     """`at` may also cover watched columns, which come after those of `beta`."""
     return np.linalg.solve(at.information[: len(beta), : len(beta)], at.gradient[: len(beta)])
+
+
+def bounded_step(beta: Floats, at: Moments, low: Floats | float, high: Floats | float) -> Floats:
+    """The Newton step that keeps `beta` within bounds."""
+    root = cholesky(at.information)
+    pull = solve_triangular(root, at.gradient + at.information @ beta, trans="T")
+    return lsq_linear(root, pull, (low, high), "bvls").x - beta
 
 
 def maximise(

@@ -33,23 +33,35 @@ class Binner(BinningOptions):
         Missing and special bins come on top.
     min_share, min_count, min_goods, min_bads : float
         The least that a bin may hold. `min_count="auto"` is 30, or 5% of a small sample.
-    min_woe_gap, max_pvalue : float
-        How far apart neighbours must be. `max_pvalue="auto"` is 0.5 for optimal bins, 0.05 for
-        ChiMerge, and no limit for the others.
+    max_share : float
+        The most that a bin may hold, unless it is a single value.
+    min_woe_gap, max_pvalue : float or "auto"
+        How far apart neighbours must be. With both "auto", optimal bins must differ by more
+        standard errors the larger the sample. Otherwise `max_pvalue="auto"` is 0.5 for optimal
+        bins, 0.05 for ChiMerge, and no limit for the others.
     fine_bins : int
         About how many candidate bins "optimal" and "chimerge" start from.
-    rare_share : float
-        Categories with a smaller share, or under 10 rows, are pooled. 0 pools none.
-    shrinkage : float
-        Rows at the overall bad rate that are added to each bin before its WoE is taken.
+    closed : {"auto", "left", "right"}
+        The end that a bin includes. "auto" is the left, but the right just after a heap of rows at
+        a round value. In `cuts`, `">40000"` is always closed on the right.
+    rare_share : float or "auto"
+        Categories with a smaller share, or under 10 rows, are pooled as Other. 0 pools none.
+        "auto" is 0.005, but uses many small levels as far as their evidence holds.
+    shrinkage : float or "auto"
+        Rows at the overall bad rate that are added to each bin before its WoE is taken. "auto"
+        shrinks only thin bins, and in a pipeline corrects the coefficients for the search.
     objective : {"iv", "chi2", "likelihood"}
     solver : {"exact", "optbinning"}
         Convex and concave shapes need "optbinning".
-    unseen : {"neutral", "worst", "error"}
-        What a value gets when its bin had no development rows.
+    unseen : {"other", "neutral", "worst", "error"}
+        What a value gets when its bin had no development rows. "other" is neutral, except that a
+        new label falls into Other where there is such a pool.
+    special : list or dict, optional
+        Codes that are no amounts, in every variable that states none of its own. A list within
+        the list shares a bin, and a dict names the bins: `{"No record": [-9, -8]}`.
     variables : dict, optional
-        Options per variable: any of the above; its `type`, `order`, `special` codes and `valid`
-        range; and `cuts` or `groups` to be kept as given, with a `reason`.
+        Options per variable: any of the above; its `type`, `order` and `valid` range; and `cuts`
+        or `groups` to be kept as given, with a `reason`.
 
     Examples
     --------
@@ -197,7 +209,9 @@ class Binner(BinningOptions):
         check_is_fitted(self)
         bins = rule_as_options(self._find(name, self._binned).rule)
         own = (self.variables or {}).get(name, {}) if self._edited else {}
-        return bins | {key: own[key] for key in ("cuts", "groups") if own.get(key) is not None}
+        return bins | {
+            key: own[key] for key in ("cuts", "groups", "rare") if own.get(key) is not None
+        }
 
     def _edit(
         self, name: str, bins: Options, done: str, reason: str, *, changed: bool = True

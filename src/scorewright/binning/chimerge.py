@@ -14,10 +14,14 @@ def chimerge(fine_goods: Floats, fine_bads: Floats, limits: Limits) -> Edges:
         goods, bads = merged(fine_goods, edges), merged(fine_bads, edges)
         chi2 = pair_chi2(*limits.real(goods[:-1], bads[:-1]), *limits.real(goods[1:], bads[1:]))
         small = ~limits.large_enough(goods, bads)
+        fits = limits.small_enough(goods[:-1] + goods[1:], bads[:-1] + bads[1:])
+        chi2 = np.where(fits, chi2, np.inf)
         # Small bins go first: they must merge anyway, and would use up the allowance of bins.
         if small.any():
             chi2 = np.where(small[:-1] | small[1:], chi2, np.inf)
         elif len(goods) <= limits.max_bins and chi2.min() >= limits.min_chi2:
+            break
+        if chi2.min() == np.inf:
             break
         del edges[int(chi2.argmin())]
     return edges

@@ -1,12 +1,14 @@
 """From raw columns to bins: count, set aside what is no predictor, treat, search and fill."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
-from scorewright._counts.columns import CategoryCounts, ValueCounts, count_values
+from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts, count_values
 from scorewright._counts.effects import effect_on_bins
 from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.spec import VariableSpec
 from scorewright._estimator.columns import checked_for, for_variable, spec_of
 from scorewright._estimator.loans import Loans
 from scorewright._threads import each
@@ -15,6 +17,7 @@ from scorewright.binning.filling import BinnedColumn, fill_bins
 from scorewright.binning.options import BinningOptions
 from scorewright.binning.search import RuleSearch
 from scorewright.binning.suspects import (
+    likely_codes,
     note_merged_spellings,
     warn_of_codes,
     warn_of_stray_words,
@@ -33,34 +36,45 @@ def bin_columns(
     record: Record,
     treat: Treat = lambda counts, _: counts,
     effects: Mapping[str, float] | None = None,
+    *,
+    keep_search: bool = False,
 ) -> list[BinnedColumn]:
     """`effects` are the variables' design effects, where these rows are not the evidence."""
     step = checked_for(step, list(loans.frame.columns))
 
-    def one(column: pd.Series) -> tuple[BinnedColumn | None, Record]:
+    def one(column: pd.Series) -> tuple[BinnedColumn | None, Record, list[float]]:
         name, notes = str(column.name), Record()
-        counts = _usable_counts(step, column, loans.outcomes, notes)
+        options, spec = for_variable(step, name), spec_of(step, column)
+        counts = _usable_counts(options, spec, column, loans.outcomes, notes)
+        codes = likely_codes(counts) if isinstance(counts, NumericCounts) else []
         if counts is None or (counts := treat(counts, notes)) is None:
-            return None, notes
+            return None, notes, codes
         effect = _effect(counts, loans.outcomes) if effects is None else effects.get(name, 1.0)
         if isinstance(counts, CategoryCounts):
             goods, bads = loans.outcomes.units
             note_merged_spellings(counts, (goods * effect, bads * effect), notes)
-        options, spec = for_variable(step, name), spec_of(step, name)
         search = RuleSearch(counts, options, spec, notes, loans.outcomes.units, effect)
-        return fill_bins(search, loans.outcomes), notes
+        binned = fill_bins(search, search.rule(), loans.outcomes)
+        return replace(binned, search=search if keep_search else None), notes, codes
 
     results = each(one, loans.columns.values(), rows=len(loans.frame))
-    record += [decision for _, notes in results for decision in notes]
-    return [binned for binned, _ in results if binned is not None]
+    suspected = zip(loans.frame.columns, (codes for *_, codes in results), strict=True)
+    warn_of_codes({name: codes for name, codes in suspected if codes}, record)
+    record += [decision for _, notes, _ in results for decision in notes]
+    return [binned for binned, *_ in results if binned is not None]
 
 
 def _usable_counts(
-    step: BinningOptions, column: pd.Series, outcomes: Outcomes, record: Record
+    options: BinningOptions,
+    spec: VariableSpec,
+    column: pd.Series,
+    outcomes: Outcomes,
+    record: Record,
 ) -> ValueCounts | None:
     name = str(column.name)
-    spec, options = spec_of(step, name), for_variable(step, name)
-    counts = count_values(column, outcomes, spec, for_bins=options.method == "optimal")
+    # The grid rounds down, which is exact only for cuts that are closed on the left.
+    roughly = options.method == "optimal" and options.closed != "right"
+    counts = count_values(column, outcomes, spec, for_bins=roughly)
     described = any(x is not None for x in (spec.type, spec.cuts, spec.groups))
     if counts is None:
         record.add("types", name, "dropped", "a date; derive a number from it to use it")
@@ -68,7 +82,6 @@ def _usable_counts(
     if reason := why_unusable(counts, outcomes.repeats, type_stated=described):
         record.add("types", name, "dropped", reason)
         return None
-    warn_of_codes(counts, record)
     if isinstance(counts, CategoryCounts) and not (described or spec.order):
         warn_of_stray_words(counts, record)
     return counts
@@ -80,5 +93,5 @@ def _effect(counts: ValueCounts, outcomes: Outcomes) -> float:
         return 1.0
     if isinstance(counts, CategoryCounts):
         return effect_on_bins(counts.rows.codes + 1, outcomes)
-    cuts = tuple(quantile_cuts(counts, 10)) if len(counts.finite().values) else ()
-    return effect_on_bins(NumericRule(cuts=cuts).codes(counts.rows), outcomes)
+    cuts = quantile_cuts(counts, 10) if len(counts.finite().values) else []
+    return effect_on_bins(NumericRule.at(cuts).codes(counts.rows), outcomes)

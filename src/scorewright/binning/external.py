@@ -13,6 +13,7 @@ def optbinning_merge(goods: Floats, bads: Floats, limits: Limits, shape: str) ->
 
     scale = _whole_scale(goods, bads, limits)
     weight = np.round(np.concatenate([goods, bads]) * scale)
+    most = max(limits.max_count, (goods + bads).max()) * scale / weight.sum()
     solver = OptimalBinning(
         # Ranks, not values: optbinning then has no categories to reorder and no cuts to round.
         user_splits=np.arange(1, len(goods)) - 0.5,
@@ -23,6 +24,7 @@ def optbinning_merge(goods: Floats, bads: Floats, limits: Limits, shape: str) ->
         min_bin_n_event=int(np.ceil(limits.min_bads * scale)) or None,
         # It rounds share * total up, so stay just under the count that is meant.
         min_bin_size=max(np.ceil(limits.min_count * scale - 1e-6) - 0.5, 0.5) / weight.sum(),
+        max_bin_size=None if most >= 1 else most,
         max_pvalue=limits.max_pvalue if limits.max_pvalue < 1 else None,
     )
     if solver.min_bin_size > 0.5:

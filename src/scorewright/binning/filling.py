@@ -1,22 +1,25 @@
 """Applying a rule to the development rows, which gives the counts and WoE of the table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scorewright._arrays import Floats
-from scorewright._counts.columns import ValueCounts
+from scorewright._arrays import Floats, Mask
+from scorewright._counts.columns import CategoryCounts, ValueCounts
 from scorewright._counts.outcomes import Outcomes
-from scorewright._counts.woe import bad_rate, information_value
+from scorewright._counts.woe import bad_rate, information_value, pair_chi2
 from scorewright._logit.matrix import Column
 from scorewright.binning.limits import has_shape
 from scorewright.binning.search import RuleSearch
 from scorewright.card.data import Bin, Binned
+from scorewright.card.optimism import parameters
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import plural, shorten
 from scorewright.tables.cells import Labels
 
 BIN_CHECK = "bin check"
+_FEWEST_LOANS, _ENOUGH_APART = 5, 10
+_CLEAR = 4.0  # the chi-square of a gap of two standard errors
 
 AnyRule = NumericRule | CategoryRule
 
@@ -25,37 +28,87 @@ AnyRule = NumericRule | CategoryRule
 class BinnedColumn:
     variable: Binned
     column: Column  # each development row's bin, with the bins' WoE
+    held_out: Column | None = None  # if the regression must see other bins; see `credibility`
+    search: RuleSearch | None = None  # if it was kept, to bin again
+    strictness: float = 0  # the chi-square that each step had to reach
+
+    @property
+    def for_fitting(self) -> Column:
+        return self.held_out or self.column
+
+    def among(self, rows: Mask, outcomes: Outcomes) -> "BinnedColumn":
+        held_out = self.held_out and self.held_out.among(rows, outcomes)
+        return replace(self, column=self.column.among(rows, outcomes), held_out=held_out)
 
 
-def fill_bins(search: RuleSearch, outcomes: Outcomes) -> BinnedColumn:
+def fill_bins(search: RuleSearch, rule: AnyRule, outcomes: Outcomes) -> BinnedColumn:
     """Counting through the rule makes the table true of it."""
-    counts, rule = search.counts, search.rule()
+    counts, policy, rule = search.counts, search.options.unseen, with_fill(search.counts, rule)
     codes = rule.codes(counts.rows)  # type: ignore[arg-type]
     goods, bads = outcomes.count(codes, rule.n_bins)
     if (joined := _bin_to_join(counts, rule, goods, bads)) is not None:
         rule = rule.model_copy(update={"missing_joins": joined})
         codes = rule.codes(counts.rows)  # type: ignore[arg-type]
         goods, bads = outcomes.count(codes, rule.n_bins)
-    totals, seen = search.limits.totals, goods + bads > 0
-    woe = totals.woe(goods, bads)
-    woe[~seen] = woe[seen].min() if search.options.unseen == "worst" else 0.0
+    woe, seen = _woe(search, rule, goods, bads), goods + bads > 0
+    woe[~seen] = woe[seen].min() if policy == "worst" else 0.0
     columns = zip(goods, bads, woe, information_value(goods, bads), strict=True)
     bins = tuple(Bin(goods=g, bads=b, woe=w, iv=iv) for g, b, w, iv in columns)
-    _flag(search, rule, goods, bads)
-    variable = Binned(name=counts.name, rule=rule, unseen=search.options.unseen, bins=bins)
+    _flag(search, rule, goods, bads, woe)
+    _flag_trend(search, rule, goods, bads)
+    unseen = "neutral" if policy == "other" else policy
+    variable = Binned(name=counts.name, rule=rule, unseen=unseen, bins=bins)
     searched = max((search.freedom or 0) - (rule.n_ordinary - 1), 0)
-    return BinnedColumn(
-        variable, Column(counts.name, codes, woe, goods, bads, searched, search.effect)
-    )
+    freedom = _freedom(search, variable)
+    column = Column(counts.name, codes, woe, goods, bads, searched, search.effect, freedom)
+    if search.credibility is None:
+        is_searched = search.supervised and rule.type != "nominal" and rule.n_ordinary > 1
+        return BinnedColumn(variable, column, strictness=search.limits.min_chi2 * is_searched)
+    assert isinstance(rule, CategoryRule)
+    assert isinstance(counts, CategoryCounts)
+    codes = search.credibility.held_out(rule, counts.rows, codes, outcomes)
+    held_out = Column.counted(counts.name, codes, woe, outcomes)
+    return BinnedColumn(variable, column, replace(held_out, effect=search.effect, freedom=1))
+
+
+def _freedom(search: RuleSearch, variable: Binned) -> float:
+    """Bins that were set by hand count as searched for, since their maker saw the bad rates."""
+    if variable.rule.type == "nominal":
+        return parameters(variable, max(search.n_levels - variable.rule.n_ordinary, 0))
+    return parameters(variable, searched_cuts=search.supervised or search.is_manual)
+
+
+def _woe(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats) -> Floats:
+    totals, limits = search.limits.totals, search.limits
+    if search.credibility and isinstance(rule, CategoryRule):
+        extra = search.credibility.extra_bads(rule)
+        goods, bads = np.maximum(goods - extra, 0), np.maximum(bads + extra, 0)
+    woe = totals.woe(goods, bads)
+    if totals.units is None:
+        return woe
+    # No least size and no test has vouched for a missing or special bin, so it needs more.
+    strict, side = replace(totals, enough=_ENOUGH_APART), slice(rule.n_ordinary, None)
+    real, rest = limits.real(goods, bads), limits.real(totals.goods - goods, totals.bads - bads)
+    chance = _CLEAR / np.maximum(pair_chi2(*real, *rest), _CLEAR)
+    woe[side] = (strict.woe(goods, bads) * (1 - chance * strict.thinness(goods, bads)))[side]
+    too_few = (real[0] + real[1] < _FEWEST_LOANS * (1 - 1e-9)) & ~limits.large_enough(goods, bads)
+    return np.where(too_few, 0.0, woe)
+
+
+def with_fill(counts: ValueCounts, rule: AnyRule) -> AnyRule:
+    """With missing values in the bin of the value that fills them, if there is one."""
+    if counts.joins != "fill":
+        return rule
+    if isinstance(rule, NumericRule):
+        joined = rule.codes(np.array([counts.fill], dtype=float))
+    else:
+        joined = rule.codes(Labels(np.array([0]), [str(counts.fill)]))
+    return rule.model_copy(update={"missing_joins": int(joined[0])})
 
 
 def _bin_to_join(counts: ValueCounts, rule: AnyRule, goods: Floats, bads: Floats) -> int | None:
-    if counts.joins is None:
+    if counts.joins not in ("riskiest", "nearest") or rule.missing_joins is not None:
         return None
-    if counts.joins == "fill":
-        if isinstance(rule, NumericRule):
-            return int(rule.codes(np.array([counts.fill], dtype=float))[0])
-        return int(rule.codes(Labels(np.array([0]), [str(counts.fill)]))[0])
     rates, candidates = bad_rate(goods, bads), np.flatnonzero((goods + bads)[: rule.n_ordinary])
     if counts.joins == "riskiest":
         return int(candidates[rates[candidates].argmax()])
@@ -64,34 +117,44 @@ def _bin_to_join(counts: ValueCounts, rule: AnyRule, goods: Floats, bads: Floats
     return int(candidates[np.abs(rates[candidates] - rates[rule.missing_bin]).argmin()])
 
 
-def _flag(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats) -> None:
-    def flag(reason: str) -> None:
-        search.record.add(BIN_CHECK, search.name, "warning", reason)
+def _flag(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats, woe: Floats) -> None:
+    def flag(reason: str, action: str = "warning") -> None:
+        search.record.add(BIN_CHECK, search.name, action, reason)
 
-    for label, kind, good, bad in zip(rule.labels(), rule.kinds(), goods, bads, strict=True):
-        where = f"the bin {shorten(label)!r}"
+    totals = search.limits.totals
+    lines = zip(rule.labels(), rule.kinds(), goods, bads, woe, strict=True)
+    for label, kind, good, bad, evidence in lines:
+        where, rows = f"the bin {shorten(label)!r}", plural(good + bad, "row")
+        advice = "" if totals.units else " With few rows, set `shrinkage`."
         if not good + bad:
-            if kind not in ("missing", "unseen"):
+            if kind in ("interval", "group"):
                 flag(f"{where} has no rows, so it follows the `unseen` policy.")
-        elif search.options.shrinkage >= good + bad:
-            continue  # it has been drawn at least half way to neutral
+        elif totals.shrinkage >= good + bad or search.credibility:
+            continue  # it has been drawn well toward neutral
+        elif totals.units and not evidence and totals.thinness(good, bad):
+            flag(f"{where} has only {rows}, which earn it no points of its own", "treated")
         elif not good or not bad:
-            rows = plural(good + bad, "bad" if bad else "good")
-            flag(
-                f"{where} has {rows} and no {'goods' if bad else 'bads'}, so its WoE is "
-                "smoothed. With few rows, set `shrinkage`."
-            )
+            has, lacks = ("bad", "goods") if bad else ("good", "bads")
+            pure = f"has {plural(good + bad, has)} and no {lacks}"
+            flag(f"{where} {pure}, so its WoE is smoothed.{advice}")
         elif good + bad < min(search.limits.min_count, 30) * (1 - 1e-9):
-            flag(
-                f"{where} has only {plural(good + bad, 'row')}, so its WoE is "
-                "uncertain; see `shrinkage`."
-            )
+            if totals.units and kind not in ("interval", "group"):
+                flag(f"{where} has only {rows}, so its WoE is drawn toward neutral", "treated")
+            else:
+                flag(f"{where} has only {rows}, so its WoE is uncertain.{advice}")
+
+
+def _flag_trend(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats) -> None:
     filled = np.flatnonzero((goods + bads)[: rule.n_ordinary])
     shape = search.options.shape
-    is_manual = search.spec.cuts is not None or search.spec.groups is not None
     # The search held the shape, unless the bins were given or missing values joined them later.
-    may_break = is_manual or (search.counts.joins in ("riskiest", "nearest") and shape != "auto")
+    may_break = search.is_manual or (
+        search.counts.joins in ("riskiest", "nearest") and shape != "auto"
+    )
     shaped = has_shape(goods[filled], bads[filled], search.limits.totals, shape)
     if may_break and rule.type != "nominal" and not shaped:
         trend = "monotone" if shape == "auto" else shape
-        flag(f"its bins break the trend: their bad rates are not {trend}. They are kept as given.")
+        reason = (
+            f"its bins break the trend: their bad rates are not {trend}. They are kept as given."
+        )
+        search.record.add(BIN_CHECK, search.name, "warning", reason)

@@ -19,13 +19,21 @@ class Levels:
     goods: Floats
     bads: Floats
 
+    @property
+    def counts(self) -> Floats:
+        return self.goods + self.bads
+
+    def by_bad_rate(self) -> "Levels":
+        order = np.argsort(bad_rate(self.goods, self.bads).round(12), kind="stable")
+        return Levels([self.groups[i] for i in order], self.goods[order], self.bads[order])
+
     def merge(self, edges: Edges) -> "Levels":
         bounds = zip([0, *edges], [*edges, len(self.groups)], strict=True)
         groups = [[x for group in self.groups[a:b] for x in group] for a, b in bounds]
         return Levels(groups, merged(self.goods, edges), merged(self.bads, edges))
 
     def at_most(self, n_bins: int) -> "Levels":
-        return self.merge(np.unique(quantile_gaps(self.goods + self.bads, n_bins)[0]).tolist())
+        return self.merge(np.unique(quantile_gaps(self.counts, n_bins)[0]).tolist())
 
 
 def ordinal_levels(counts: CategoryCounts) -> Levels:
@@ -50,6 +58,5 @@ def nominal_levels(counts: CategoryCounts, least: float) -> tuple[Levels, list[s
     goods, bads = (
         np.array([x[group].sum() for group in members]) for x in (counts.goods, counts.bads)
     )
-    order = np.argsort(bad_rate(goods, bads).round(12), kind="stable")
-    groups = [[counts.labels[i] for i in members[position]] for position in order]
-    return Levels(groups, goods[order], bads[order]), [counts.labels[i] for i in rare]
+    groups = [[counts.labels[i] for i in group] for group in members]
+    return Levels(groups, goods, bads).by_bad_rate(), [counts.labels[i] for i in rare]

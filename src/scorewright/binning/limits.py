@@ -1,5 +1,6 @@
 """What a set of bins must satisfy, alone and beside its neighbours."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,7 @@ class Limits:
     max_bins: int
     min_bins: int = 1
     min_count: float = 0
+    max_count: float = math.inf
     min_goods: float = 0
     min_bads: float = 0
     min_woe_gap: float = 0
@@ -42,6 +44,9 @@ class Limits:
             & (bads >= self.min_bads * _SLACK)
         )
 
+    def small_enough(self, goods: Floats, bads: Floats) -> Mask:
+        return (goods + bads) * _SLACK <= self.max_count
+
     def far_enough(self, left: Floats, right: Floats) -> Mask:
         """Whether neighbours differ enough. Each is a stack of goods, bads and WoE."""
         apart = np.abs(left[2] - right[2]) >= self.min_woe_gap * _SLACK
@@ -54,6 +59,7 @@ class Limits:
         return bool(
             self.min_bins <= len(goods) <= self.max_bins
             and self.large_enough(goods, bads).all()
+            and self.small_enough(goods, bads).all()
             and self.far_enough(bins[:, :-1], bins[:, 1:]).all()
         )
 

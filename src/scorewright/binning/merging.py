@@ -1,5 +1,6 @@
 """From fine counts to final bins: the method proposes edges and the solver enforces the limits."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -66,10 +67,11 @@ class Merger:
         lifted: dict[str, dict[str, Any]] = {
             f"shape={self.shape!r}": {},
             f"a least count of {limits.min_count:.6g} (min_share, min_count)": {"min_count": 0},
+            f"a largest count of {limits.max_count:.6g} (max_share)": {"max_count": math.inf},
             f"min_goods={limits.min_goods:g}": {"min_goods": 0},
             f"min_bads={limits.min_bads:g}": {"min_bads": 0},
             f"min_woe_gap={limits.min_woe_gap:g}": {"min_woe_gap": 0},
-            f"max_pvalue={limits.max_pvalue:g}": {"max_pvalue": 1},
+            f"max_pvalue={limits.max_pvalue:.3g}": {"max_pvalue": 1},
         }
         strict = replace(self, limits=limits)
         looser = {n: replace(strict, limits=replace(limits, **x)) for n, x in lifted.items()}

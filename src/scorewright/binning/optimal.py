@@ -4,7 +4,7 @@ A state is the last bin's two edges, the number of bins so far and a phase of th
 the state knows the last bin, any rule between neighbours is a mask on the step to the next.
 """
 
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -29,8 +29,20 @@ _PHASES = {
 _BROAD = 0.05
 
 
+class Effects(NamedTuple):
+    """An objective: to follow given log-odds of bad, in steps that the bad rates take too."""
+
+    effects: Floats  # per fine bin
+    weights: Floats
+    bin_cost: float
+
+    def worth(self, edges: Edges) -> float:
+        sums, weights = merged(self.effects * self.weights, edges), merged(self.weights, edges)
+        return float((sums**2 / weights / 2 - self.bin_cost).sum())
+
+
 def best_merges(
-    goods: Floats, bads: Floats, limits: Limits, shapes: list[str], objective: Objective
+    goods: Floats, bads: Floats, limits: Limits, shapes: list[str], objective: Objective | Effects
 ) -> dict[str, Edges]:
     """The best edges for each shape that can meet the limits. A peak or valley may be monotone."""
     search = _Search(goods, bads, limits, shapes, objective)
@@ -40,7 +52,12 @@ def best_merges(
 
 class _Search:
     def __init__(
-        self, goods: Floats, bads: Floats, limits: Limits, shapes: list[str], objective: Objective
+        self,
+        goods: Floats,
+        bads: Floats,
+        limits: Limits,
+        shapes: list[str],
+        objective: Objective | Effects,
     ) -> None:
         self.n, self.limits = len(goods), limits
         self.phases = list(dict.fromkeys([*shapes, *(_PHASES[shape][1] for shape in shapes)]))
@@ -49,8 +66,17 @@ class _Search:
         # spans[:, i, j] describes the bin made of fine bins i to j - 1.
         span_goods, span_bads = _spans(goods), _spans(bads)
         self.spans = np.stack([span_goods, span_bads, limits.totals.woe(span_goods, span_bads)])
-        worth = getattr(limits.totals, objective)(span_goods, span_bads)
-        self.worth = np.where(limits.large_enough(span_goods, span_bads), worth, -np.inf)
+        self.effects = None
+        if isinstance(objective, Effects):
+            running = np.append(0, np.cumsum(objective.effects * objective.weights))
+            sums = running[None, :] - running[:, None]
+            self.effects = np.triu(sums) / np.maximum(_spans(objective.weights), 1e-12)
+            worth = self.effects * sums / 2 - objective.bin_cost
+        else:
+            worth = getattr(limits.totals, objective)(span_goods, span_bads)
+        # A single value cannot be divided, however many rows have it.
+        fits = limits.small_enough(span_goods, span_bads) | np.eye(self.n + 1, k=1, dtype=bool)
+        self.worth = np.where(limits.large_enough(span_goods, span_bads) & fits, worth, -np.inf)
         # best[phase, k, j, i]: the most that k + 1 bins are worth if the last spans i to j.
         size = (len(self.phases), min(limits.max_bins, self.n), self.n + 1, self.n + 1)
         self.best = np.full(size, -np.inf)
@@ -81,6 +107,10 @@ class _Search:
         )
         apart = self.limits.far_enough(left, right)
         rises, falls = directions(left, right)
+        if self.effects is not None:
+            step = self.effects[j, k] - self.effects[i, j]
+            rises, falls = rises & (step > 0), falls & (step < 0)
+            apart &= rises | falls
         allowed = np.zeros((len(self.moves), (self.n + 1) ** 3), dtype=bool)
         allowed[:, (j * (self.n + 1) + i) * (self.n + 1) + k] = np.stack(
             [rises & apart, falls & apart, apart]

@@ -7,8 +7,8 @@ from pydantic import Field
 from scorewright._checks import Count, NotNegative, Share
 from scorewright._counts.spec import ColumnSpec, VariableSpec
 from scorewright._estimator.columns import ColumnStep
+from scorewright.binning.cuts import Closed
 from scorewright.binning.optimal import Objective
-from scorewright.card.data import UnseenPolicy
 
 Shape = Literal["auto", "ascending", "descending", "peak", "valley", "none", "convex", "concave"]
 
@@ -21,14 +21,16 @@ class BinningOptions(ColumnStep):
     max_bins: Annotated[int, Field(ge=1, le=100)] = 8
     min_bins: Count = 1
     min_share: Share = 0.01
+    max_share: Annotated[float, Field(gt=0, le=1)] = 1.0
     min_count: NotNegative | Literal["auto"] = "auto"
     min_goods: NotNegative = 0.0
     min_bads: NotNegative = 0.0
-    min_woe_gap: NotNegative = 0.0
+    min_woe_gap: NotNegative | Literal["auto"] = "auto"
     max_pvalue: Annotated[float, Field(gt=0, le=1)] | Literal["auto"] = "auto"
     fine_bins: Annotated[int, Field(ge=2, le=200)] = 50
-    rare_share: Share = 0.005
-    shrinkage: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
+    closed: Closed = "auto"
+    rare_share: Share | Literal["auto"] = "auto"
+    shrinkage: Annotated[float, Field(ge=0, allow_inf_nan=False)] | Literal["auto"] = "auto"
     objective: Objective = "iv"
     solver: Literal["exact", "optbinning"] = "exact"
-    unseen: UnseenPolicy = "neutral"
+    unseen: Literal["other", "neutral", "worst", "error"] = "other"

@@ -1,28 +1,33 @@
 """Finding one variable's bin rule from its counts."""
 
 import math
-
-import numpy as np
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from scorewright._arrays import Floats
-from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts
-from scorewright._counts.spec import VariableSpec
-from scorewright._counts.woe import Totals, homogeneity
-from scorewright.binning.cuts import quantile_cuts, width_cuts
-from scorewright.binning.levels import nominal_levels, ordinal_levels
-from scorewright.binning.limits import Limits, has_shape
+from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts, as_number
+from scorewright._counts.spec import Code, VariableSpec, special_bins
+from scorewright._counts.woe import homogeneity
+from scorewright.binning.credibility import MANY, SMALL_SHARE, Credibility
+from scorewright.binning.cuts import given_cuts, positions, quantile_cuts, width_cuts
+from scorewright.binning.levels import Levels, nominal_levels, ordinal_levels
+from scorewright.binning.limits import has_shape
 from scorewright.binning.merging import Merger
 from scorewright.binning.optimal import Edges, merged
 from scorewright.binning.options import BinningOptions
+from scorewright.binning.requirements import limits_for
 from scorewright.card.record import Record
-from scorewright.card.rules import CategoryRule, NumericRule
+from scorewright.card.rules import CategoryRule, Cut, NumericRule
 from scorewright.errors import InputError, listing, plural
 from scorewright.tables.labels import spelling
 
 STEP = "binning"
 # The share of a fine bin by which a cut may move to land on a round number.
-_LEEWAY = 0.3
+LEEWAY = 0.3
 _LEAST_LEVEL_COUNT = 10
+_LEAST_AMONG_MANY = 5
+_RARE_SHARE = 0.005
 
 
 class RuleSearch:
@@ -40,95 +45,161 @@ class RuleSearch:
         self.supervised = options.method in ("optimal", "chimerge")
         self.n_fine = options.fine_bins if self.supervised else options.max_bins
         self.effect = effect
-        self.limits = self._limits((units[0] * effect, units[1] * effect))
+        self.limits = limits_for(counts, options, units, effect)
+        self.n_levels = 0  # of a nominal variable, after pooling
+        self.credibility: Credibility | None = None
         # What the ordinary bins' chi-square would average by chance, if they were searched for.
         self.freedom: float | None = None
-        _refuse_conflicts(self.name, options, self.limits)
 
     def rule(self) -> NumericRule | CategoryRule:
         counts, spec = self.counts, self.spec
-        if spec.cuts is not None or spec.groups is not None:
+        if self.is_manual:
             reasons = [spec.reason] if isinstance(spec.reason, str) else spec.reason
             for reason in reasons or ["bins set by hand"]:
                 self.record.add(STEP, self.name, "edited", reason)
         if isinstance(counts, NumericCounts):
-            cuts = self._cuts(counts) if spec.cuts is None else sorted(set(spec.cuts))
-            return NumericRule(cuts=tuple(cuts), special=counts.special, valid=counts.valid)
-        groups = self._groups(counts) if spec.groups is None else self._given_groups(counts)
+            closed = self.options.closed
+            cuts = self._cuts(counts) if spec.cuts is None else given_cuts(spec.cuts, closed)
+            return self.numeric_rule(cuts)
+        groups, rare = self._groups(counts) if spec.groups is None else self._given_groups(counts)
+        rule = self.category_rule(groups, rare)
+        if self.is_manual and self.credibility and not self.credibility.explains(rule):
+            self.credibility, self.n_levels = None, 0
+        return rule
+
+    @property
+    def is_manual(self) -> bool:
+        return self.spec.cuts is not None or self.spec.groups is not None
+
+    def numeric_rule(self, cuts: Sequence[Cut]) -> NumericRule:
+        assert isinstance(self.counts, NumericCounts)
+        codes = self._codes(len(cuts) + 1, lambda code: as_number(code, "A code", finite=False))
+        return NumericRule.at(cuts, valid=self.counts.valid, **codes)
+
+    def category_rule(self, groups: Sequence[Sequence[str]], rare: Sequence[str]) -> CategoryRule:
+        assert isinstance(self.counts, CategoryCounts)
+        rare = sorted(rare) if len(rare) > 1 else []
+        pool = next((i for i, group in enumerate(groups) if rare and rare[0] in group), None)
         return CategoryRule(
-            type=counts.type,
+            type=self.counts.type,
             groups=tuple(map(tuple, groups)),
-            special=counts.special,
-            case_sensitive=counts.case_sensitive,
+            case_sensitive=self.counts.case_sensitive,
+            rare=tuple(rare),
+            unseen_joins=pool if self.options.unseen == "other" else None,
+            **self._codes(len(groups), spelling),
         )
 
-    def _limits(self, units: tuple[float, float]) -> Limits:
-        options = self.options
-        usual_count = min(30 * self.effect, 0.05 * self.total)
-        least = usual_count if options.min_count == "auto" else options.min_count
-        usual_pvalue = {"optimal": 0.5, "chimerge": 0.05}.get(options.method, 1.0)
-        if (options.method, options.solver) == ("optimal", "optbinning"):
-            usual_pvalue = 1.0  # it cannot test fractional counts
-        return Limits(
-            Totals(*self.counts.totals, options.shrinkage),
-            max_bins=options.max_bins,
-            min_bins=options.min_bins,
-            min_count=max(least, options.min_share * self.total),
-            min_goods=options.min_goods,
-            min_bads=options.min_bads,
-            min_woe_gap=options.min_woe_gap,
-            units=units,
-            max_pvalue=usual_pvalue if options.max_pvalue == "auto" else options.max_pvalue,
-        )
+    def _codes(self, first: int, read: Callable[[Code], float | str]) -> dict[str, Any]:
+        """A rule's fields for the special codes, whose bins start at `first`."""
+        bins: dict[float | str, int] = {}
+        names = []
+        for name, codes in special_bins(self.spec.special):
+            position = first + len(set(bins.values()))
+            fresh = {read(code): position for code in codes if read(code) not in bins}
+            if len(fresh) < len(set(map(read, codes))) and (name or fresh):
+                raise InputError(f"{self.name}: a special code cannot be in two bins.")
+            bins |= fresh
+            names += [(position, name)] if name else []
+        shared = len(set(bins.values())) < len(bins)
+        return {
+            "special": tuple(bins),
+            "special_bins": tuple(bins.values()) * shared,
+            "names": names,
+        }
 
-    def _cuts(self, counts: NumericCounts) -> list[float]:
+    def _cuts(self, counts: NumericCounts) -> list[Cut]:
         if not len(counts.values):
             return []
         if self.options.method == "width":
-            cuts = width_cuts(counts, self.n_fine)
+            cuts = width_cuts(counts, self.n_fine, self.options.closed)
         else:
-            cuts = quantile_cuts(counts, self.n_fine, _LEEWAY * self.supervised)
-        starts = np.searchsorted(counts.values, cuts).tolist()
+            cuts = quantile_cuts(counts, self.n_fine, LEEWAY * self.supervised, self.options.closed)
+        starts = positions(counts, cuts).tolist()
         edges = self._merge(merged(counts.goods, starts), merged(counts.bads, starts))
-        return [float(cuts[edge - 1]) for edge in edges]
+        return [cuts[edge - 1] for edge in edges]
 
-    def _groups(self, counts: CategoryCounts) -> list[list[str]]:
+    def _groups(self, counts: CategoryCounts) -> tuple[list[list[str]], list[str]]:
+        """And the rare labels among them."""
         if not counts.sizes.any():
-            return [counts.labels] if counts.labels else []
+            return [counts.labels] if counts.labels else [], []
         if counts.type == "ordinal":
             levels = ordinal_levels(counts).at_most(self.n_fine)
-            return levels.merge(self._merge(levels.goods, levels.bads)).groups
-        share = self.options.rare_share
-        floor = min(_LEAST_LEVEL_COUNT * self.effect, self.limits.min_count)
-        least = max(share * self.total, floor) if share else 0
-        levels, rare = nominal_levels(counts, least)
+            return levels.merge(self._merge(levels.goods, levels.bads)).groups, []
+        levels, rare, least = self.pooled(counts)
         if len(rare) > 1:
             reason = f"{len(rare):,} levels with a count under {least:.6g} pooled"
             self.record.add(STEP, self.name, "treated", reason, len(rare), least)
-        # Sorting many levels by their bad rates makes a trend out of pure noise, and tests between
-        # the groups that result cannot tell. So first test the levels as they came.
+        if self.credibility:
+            levels = self.credibility.expected()
+        elif self._is_noise(levels):
+            return [sorted(counts.labels)], rare
+        fine = levels.at_most(self.n_fine)
+        edges = self._merge(fine.goods, fine.bads, shape="ascending")
+        self.freedom = self.credibility.freedom if self.credibility else len(levels.groups) - 1
+        return [sorted(group) for group in fine.merge(edges).groups], rare
+
+    def pooled(self, counts: CategoryCounts) -> tuple[Levels, list[str], float]:
+        """The levels, the labels of the one that pools the rare, and the count that is rare."""
+        share = self.options.rare_share
+        floor = min(_LEAST_LEVEL_COUNT * self.effect, self.limits.min_count)
+        least = max((_RARE_SHARE if share == "auto" else share) * self.total, floor) if share else 0
+        if share == "auto" and (counts.sizes < SMALL_SHARE * self.total).sum() > MANY:
+            least = self._least_among_many(counts) or least
+        levels, rare = nominal_levels(counts, least)
+        self.n_levels = len(levels.groups)
+        return levels, rare, least
+
+    def _least_among_many(self, counts: CategoryCounts) -> float | None:
+        least, all_small = _LEAST_AMONG_MANY * self.effect, SMALL_SHARE * self.total
+        levels, rare = nominal_levels(counts, least)
+        small = (levels.counts < all_small) & [group != rare for group in levels.groups]
+        if small.sum() <= MANY:
+            return None
+        found = Credibility.of(levels, small, self.limits.units)
+        if found.pvalue > 0.05:
+            return all_small
+        if found.looks_like_accounts:
+            reason = (
+                "rows of one level are as alike as those of one account, so its small levels are "
+                "pooled. If it is the account, say so; if not, set its `rare_share` to 0."
+            )
+            self.record.add("types", self.name, "warning", reason, found.likeness)
+            return all_small
+        self.credibility = found
+        reason = (
+            f"{small.sum():,} small levels drawn toward their common bad rate, half way at "
+            f"{found.prior:.3g} rows; the regression judges each row by its level's other rows"
+        )
+        self.record.add(STEP, self.name, "treated", reason, found.prior, rule="rare_share")
+        return least
+
+    def _is_noise(self, levels: Levels) -> bool:
+        """Sorting many levels by their bad rates makes a trend out of pure noise, and tests between
+        the groups that result cannot tell. So first test the levels as they came.
+        """
         many = len(levels.groups) > self.options.max_bins and self.limits.min_bins == 1
         pvalue = homogeneity(*self.limits.real(levels.goods, levels.bads))[1]
         bar = min(self.limits.max_pvalue, 0.05) if self.limits.max_pvalue < 1 else 1
         if many and pvalue > bar:
             reason = f"not split: its levels differ no more than chance allows (p = {pvalue:.2g})"
             self.record.add(STEP, self.name, "unsplit", reason, pvalue, bar)
-            return [sorted(counts.labels)]
-        fine = levels.at_most(self.n_fine)
-        edges = self._merge(fine.goods, fine.bads, shape="ascending")
-        self.freedom = len(levels.groups) - 1
-        return [sorted(group) for group in fine.merge(edges).groups]
+        return many and pvalue > bar
 
-    def _given_groups(self, counts: CategoryCounts) -> list[list[str]]:
+    def _given_groups(self, counts: CategoryCounts) -> tuple[list[list[str]], list[str]]:
         groups = [[spelling(label) for label in group] for group in self.spec.groups or []]
         listed = [label for group in groups for label in group] + list(counts.special)
-        if repeated := sorted({label for label in listed if listed.count(label) > 1}):
+        if repeated := sorted(label for label, n in Counter(listed).items() if n > 1):
             raise InputError(f"{self.name}: {listing(repeated)} cannot be in two bins.")
         if others := sorted(set(counts.labels) - set(listed)):
             reason = f"no group lists {listing(others)}, so they form a group of their own."
             self.record.add(STEP, self.name, "warning", reason)
             groups.append(others)
-        return groups
+        rare = set(map(spelling, self.spec.rare))
+        if rare and not any(rare <= set(group) for group in groups):
+            raise InputError(f"{self.name}: the `rare` labels must all be in one group.")
+        if counts.type == "nominal" and counts.sizes.any():
+            self.pooled(counts)  # whoever made the groups has seen the levels' bad rates
+        return groups, sorted(rare)
 
     def _merge(self, goods: Floats, bads: Floats, shape: str | None = None) -> Edges:
         options, least = self.options, self.limits.min_bins
@@ -165,25 +236,3 @@ def search_freedom(n_fine: int, shape: str, *, monotone: bool) -> float:
         return n_fine - 1
     factor = 1.0 if shape in ("ascending", "descending") else 1.7 if monotone else 3.4
     return min(n_fine - 1, factor * math.log(n_fine))
-
-
-def _refuse_conflicts(name: str, options: BinningOptions, limits: Limits) -> None:
-    """Limits that no variable could meet in this sample."""
-    if options.shape in ("convex", "concave") and options.solver != "optbinning":
-        raise InputError(f"{name}: shape={options.shape!r} needs solver='optbinning'.")
-    if options.solver == "optbinning" and options.objective != "iv":
-        raise InputError(f"{name}: solver='optbinning' needs objective='iv'.")
-    if limits.min_bins > limits.max_bins:
-        raise InputError(f"{name}: min_bins={limits.min_bins} is above max_bins={limits.max_bins}.")
-    n_bins = min(max(2, limits.min_bins), limits.max_bins)
-    goods, bads = limits.totals.goods, limits.totals.bads
-    for option, least, total in (
-        ("min_share or min_count", limits.min_count, goods + bads),
-        ("min_goods", limits.min_goods, goods),
-        ("min_bads", limits.min_bads, bads),
-    ):
-        if n_bins * least > total * (1 + 1e-9):
-            raise InputError(
-                f"{name}: {option} asks for {least:.6g} in each of {n_bins} bins, but the sample "
-                f"has {total:.6g} in all. Lower it" + (", or min_bins." if n_bins > 2 else ".")
-            )

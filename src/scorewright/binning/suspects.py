@@ -1,10 +1,12 @@
 """Columns that are no predictors, and values that look like undeclared codes."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
-from scorewright._arrays import Ints, Mask
+from scorewright._arrays import Floats, Ints, Mask, sums_by
 from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts
 from scorewright._counts.woe import homogeneity
 from scorewright.card.record import Record
@@ -35,23 +37,36 @@ def _is_identifier(counts: ValueCounts, repeats: Ints | None) -> bool:
     named = bool(_ID_NAME.search(counts.name))
     if isinstance(counts, CategoryCounts):
         rows = loans(counts.rows.codes >= 0)
-        return distinct > 0.9 * rows or (named and distinct > 0.1 * rows)
+        return distinct > 0.9 * rows or (named and distinct > 0.5 * rows)
     first = counts.rows[:2000][~np.isnan(counts.rows[:2000])]
     if (first != np.floor(first)).any() or not (named or len(np.unique(first)) == len(first)):
         return False
     # From the rows, since a large sample's values are counted rounded.
     known = ~np.isnan(counts.rows)
-    values, rows = np.unique(counts.rows[known]), loans(known)
-    distinct = len(values)
+    values, inverse = np.unique(counts.rows[known], return_inverse=True)
+    distinct, rows = len(values), loans(known)
     if (values != np.floor(values)).any():
         return False
     if named and distinct > 0.1 * rows:
-        return True
+        times = sums_by(inverse, None if repeats is None else repeats[known])
+        return distinct == rows or not _repeats_by_chance(values, times)
     # Measured whole numbers repeat by chance, as birthdays do. If the middle half of the values
     # lies densely enough for several repeats and there is none, they were issued, not measured.
     middle = values[distinct // 4 : 3 * distinct // 4]
     expected_repeats = len(middle) ** 2 / (2 * (middle[-1] - middle[0] + 1))
     return bool(distinct == rows and expected_repeats > 7)
+
+
+def _repeats_by_chance(values: Floats, times: Floats) -> bool:
+    """Whether the counts of neighbouring whole numbers differ as much as Poisson counts do.
+
+    Ids that were issued in order are far more even, and those of accounts with many rows far less.
+    """
+    middle = slice(len(values) // 4, 3 * len(values) // 4)
+    values, times = values[middle], times[middle]
+    neighbours = (times[1:] * times[:-1])[np.diff(values) == 1].sum()
+    dispersion = (times @ times - neighbours) / times.sum()
+    return bool(abs(dispersion - 1) < min(0.3 + 3 / np.sqrt(len(values)), 0.7))
 
 
 def warn_of_stray_words(counts: CategoryCounts, record: Record) -> None:
@@ -96,12 +111,20 @@ def _stands_apart(code: float, rest: np.ndarray) -> bool:
     return bool(abs(code - rest[0]) >= 5 * np.median(np.abs(np.diff(rest[:10]))))
 
 
-def warn_of_codes(counts: ValueCounts, record: Record) -> None:
-    if isinstance(counts, NumericCounts) and (codes := likely_codes(counts)):
+def warn_of_codes(suspected: Mapping[str, list[float]], record: Record) -> None:
+    """Codes that several columns share are named once."""
+    uses = Counter(code for codes in suspected.values() for code in codes)
+    sharing = [name for name, codes in suspected.items() if max(map(uses.__getitem__, codes)) > 1]
+    for names in filter(None, [sharing, *([name] for name in suspected if name not in sharing)]):
+        codes = sorted({code for name in names for code in suspected[name]})
         shown = ", ".join(map(format_number, codes))
         like = "look like codes, not amounts" if codes[1:] else "looks like a code, not an amount"
-        reason = f"{shown} {like}. If so, set special = [{shown}]."
-        record.add("missing", counts.name, "warning", reason)
+        if names[1:]:
+            where = f"In {len(names)} columns ({listing(names, 3)})"
+            reason = f"{where}, {shown} {like}. If so, set special = [{shown}] under [binning]."
+        else:
+            reason = f"{shown} {like}. If so, set special = [{shown}]."
+        record.add("missing", None if names[1:] else names[0], "warning", reason)
 
 
 def note_merged_spellings(

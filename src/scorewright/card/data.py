@@ -7,19 +7,19 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright._checks import checked
 from scorewright.card.design import Derived, SampleDesign
 from scorewright.card.frozen import Frozen
-from scorewright.card.policy import Calibration, Cutoffs, Grade, check_grades
+from scorewright.card.policy import Calibration, Cutoffs, Grade, Reason, check_grades
 from scorewright.card.record import Decision, DevelopmentRecord
 from scorewright.card.rules import Rule
 from scorewright.card.scale import Scale
 
 UnseenPolicy: TypeAlias = Literal["neutral", "worst", "error"]
-Baseline: TypeAlias = Literal["best", "average", "neutral"]
+Baseline: TypeAlias = Literal["average", "cutoff", "best", "neutral"]
 Points: TypeAlias = Annotated[int | float, Field(gt=-1e12, lt=1e12)]
 Weight: TypeAlias = Annotated[float, Field(ge=0, lt=1e100)]
 
@@ -104,14 +104,18 @@ class CardData(Frozen):
     derived: tuple[Derived, ...]
     characteristics: tuple[Characteristic, ...]
     calibration: Calibration = Calibration()
-    grades: Annotated[tuple[Grade, ...], AfterValidator(check_grades)] = ()
+    grades: tuple[Grade, ...] = ()
     cutoffs: Cutoffs | None = None
+    reasons: tuple[Reason, ...] = ()
     development: DevelopmentRecord
 
     @model_validator(mode="after")
-    def _distinct_names(self) -> Self:
+    def _consistent(self) -> Self:
         if len(set(self.variables)) < len(self.characteristics):
             raise ValueError("a variable is listed twice")
+        check_grades(self.grades, self.scale.sign)
+        if self.cutoffs:
+            self.cutoffs.check(self.scale.sign)
         return self
 
     @property
@@ -121,6 +125,13 @@ class CardData(Frozen):
     @property
     def design(self) -> SampleDesign:
         return self.development.design
+
+    @property
+    def score_range(self) -> tuple[float, float]:
+        """The lowest and the highest score that any applicant can get."""
+        points = [c.column("points")[~c.refused] for c in self.characteristics]
+        low, high = (float(self.base_points + sum(map(end, points))) for end in (min, max))
+        return low, high
 
     @property
     def whole_points(self) -> bool:
@@ -138,28 +149,28 @@ class CardData(Frozen):
         return -self.calibration.shift - slope * self.scale.offset, slope
 
     def grade_bands(self) -> list[tuple[str, float]]:
-        """Each grade with the least score that gets it, best first."""
+        """Each grade with the riskiest score that gets it, best first."""
         bands = [
-            (g.name, self._least_score(g.max_pd or 0.0) if g.min_score is None else g.min_score)
+            (g.name, self._riskiest_score(g.max_pd or 0.0) if g.min_score is None else g.min_score)
             for g in self.grades[:-1]
         ]
-        return bands + [(grade.name, -math.inf) for grade in self.grades[-1:]]
+        return bands + [(grade.name, -self.scale.sign * math.inf) for grade in self.grades[-1:]]
 
     def bands(self) -> dict[str, list[tuple[str, float]]]:
         """The bands of each output that names a range of scores, if the card has that output."""
         bands = {
             "grade": self.grade_bands(),
-            "decision": self.cutoffs.bands() if self.cutoffs else [],
+            "decision": self.cutoffs.bands(self.scale.sign) if self.cutoffs else [],
         }
         return {output: found for output, found in bands.items() if found}
 
-    def _least_score(self, max_pd: float) -> float:
-        line = self.calibration
+    def _riskiest_score(self, max_pd: float) -> float:
+        line, sign = self.calibration, self.scale.sign
         if max_pd == 1 or max_pd == 0 or max_pd < line.pd_floor:
-            return -math.inf if max_pd == 1 else math.inf
+            return sign * (-math.inf if max_pd == 1 else math.inf)
         log_odds = (math.log(max_pd / (1 - max_pd)) - line.shift) / line.slope
         score = self.scale.offset - self.scale.factor * log_odds
-        return math.ceil(score - 1e-9) if self.whole_points else score
+        return sign * math.ceil(sign * score - 1e-9) if self.whole_points else score
 
     def amended(self, step: str, reason: str, **fields: Any) -> "CardData":
         """A card with other fields, and the change on its record."""
@@ -185,5 +196,6 @@ class CardData(Frozen):
 
 
 def band_of(score: ArrayLike, bands: Sequence[tuple[str, float]]) -> Ints:
-    """The position of the first band whose least score is reached."""
-    return np.searchsorted([-least for _, least in bands], -np.asarray(score, dtype=float))
+    """The position of the first band whose riskiest score is reached. The last band is open."""
+    sign = np.sign(bands[-1][1])
+    return np.searchsorted([sign * bound for _, bound in bands], sign * np.asarray(score, float))

@@ -1,6 +1,7 @@
 """A card as people read it, in a terminal and in a notebook."""
 
 import html
+import math
 from collections.abc import Iterator, Sequence
 
 from scorewright.card.data import BASE_ROW, CardData
@@ -15,9 +16,14 @@ def title(card: CardData) -> str:
     return f"Scorecard: {card.scale.in_words()}"
 
 
+def bound_heading(card: CardData) -> str:
+    """Of a column with each band's riskiest score."""
+    return "Up to score" if card.scale.reversed else "From score"
+
+
 def lines(card: CardData) -> Iterator[tuple[str, ...]]:
     """The table as text, with each variable named on its first line only."""
-    digits = 0 if card.whole_points else 2
+    digits = 0 if card.whole_points else max(2, 3 - math.floor(math.log10(card.scale.pdo)))
     if card.base_points:
         yield BASE_ROW, "", "", "", "", f"{card.base_points:.{digits}f}"
     for variable in card.characteristics:

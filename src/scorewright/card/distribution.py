@@ -15,10 +15,20 @@ class Deciles:
     def __init__(self, card: CardData) -> None:
         scores = reference(card, "population").scores
         bounds = scores.score[scores.band_starts(10)[:0:-1]].tolist()
-        names = [f"{low:g} to under {high:g}" for high, low in itertools.pairwise(bounds)]
-        names = [f"{bounds[0]:g} and up", *names, f"under {bounds[-1]:g}"] if bounds else ["all"]
-        self.bands = list(zip(names, [*bounds, -np.inf], strict=True))
+        self.bands = list(
+            zip(_names(bounds, scores.sign), [*bounds, -scores.sign * np.inf], strict=True)
+        )
         self.expected = self.count(scores.score, scores.counts)
 
     def count(self, score: Floats, weight: Floats | None = None) -> Floats:
         return sums_by(band_of(score, self.bands), weight, len(self.bands))
+
+
+def _names(bounds: list[float], sign: int) -> list[str]:
+    if not bounds:
+        return ["all"]
+    if sign > 0:
+        middle = (f"{low:g} to under {high:g}" for high, low in itertools.pairwise(bounds))
+        return [f"{bounds[0]:g} and up", *middle, f"under {bounds[-1]:g}"]
+    middle = (f"over {low:g} to {high:g}" for low, high in itertools.pairwise(bounds))
+    return [f"up to {bounds[0]:g}", *middle, f"over {bounds[-1]:g}"]

@@ -17,10 +17,10 @@ _PER_CUT = 2.5
 _ROUGHNESS = 0.3
 
 
-def parameters(variable: Binned, searched: float = 0) -> float:
+def parameters(variable: Binned, searched: float = 0, *, searched_cuts: bool = True) -> float:
     """The degrees of freedom that fitting a variable used. `searched` is for nominal levels."""
     filled, rule = int((variable.counts > 0).sum()), variable.rule
-    cuts = max(rule.n_ordinary - 1, 0)
+    cuts = max(rule.n_ordinary - 1, 0) * searched_cuts
     return filled - 1 + (searched if rule.type == "nominal" else (_PER_CUT - 1) * cuts)
 
 

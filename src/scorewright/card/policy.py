@@ -1,13 +1,15 @@
-"""What a card does with a score beyond the scale: calibration, grades and cut-offs."""
+"""What a card does with a score: calibration, grades, cut-offs, reasons."""
 
 import itertools
-from typing import Annotated, Self
+import math
+from typing import Annotated
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat
 
 from scorewright.card.frozen import Frozen
 
 Probability = Annotated[float, Field(ge=0, le=1)]
+REFER = "refer"
 
 
 class Calibration(Frozen):
@@ -22,35 +24,44 @@ class Grade(Frozen):
     """Bounded by score, or on a master scale by PD. The last grade takes all the rest."""
 
     name: str
-    min_score: float | None = None
+    min_score: float | None = None  # the riskiest, so on a reversed scale the highest
     max_pd: Probability | None = None
     pd: Probability | None = None  # if None, the mean PD of its development rows
 
 
-def check_grades(grades: tuple[Grade, ...]) -> tuple[Grade, ...]:
+def check_grades(grades: tuple[Grade, ...], sign: int) -> None:
     if len({grade.name for grade in grades}) < len(grades):
         raise ValueError("a grade is listed twice")
-    by_score = [-g.min_score for g in grades[:-1] if g.min_score is not None and g.max_pd is None]
+    by_score = [
+        -sign * g.min_score for g in grades[:-1] if g.min_score is not None and g.max_pd is None
+    ]
     by_pd = [g.max_pd for g in grades[:-1] if g.max_pd is not None and g.min_score is None]
     bounds = by_score or by_pd
     if len(bounds) < len(grades) - 1 or any(a >= b for a, b in itertools.pairwise(bounds)):
         raise ValueError("grades must go from the best to the worst, each with its bound")
-    return grades
 
 
 class Cutoffs(Frozen):
-    """A score of `accept` or more is accepted; one of `refer` or more is referred."""
+    """A score of `accept` or safer is accepted; one of `refer` or safer is referred."""
 
     accept: float
     refer: float | None = None
+    refer_incomplete: bool = True  # where the card knows how incomplete development was
 
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.refer is not None and self.refer >= self.accept:
-            raise ValueError("`refer` must be below `accept`")
-        return self
+    def check(self, sign: int) -> None:
+        if self.refer is not None and sign * self.refer >= sign * self.accept:
+            raise ValueError(f"`refer` must be {'below' if sign > 0 else 'above'} `accept`")
 
-    def bands(self) -> list[tuple[str, float]]:
-        """Each decision with the least score that gets it, best first."""
-        refer = [] if self.refer is None else [("refer", self.refer)]
-        return [("accept", self.accept), *refer, ("reject", float("-inf"))]
+    def bands(self, sign: int = 1) -> list[tuple[str, float]]:
+        """Each decision with the riskiest score that gets it, best first."""
+        refer = [] if self.refer is None else [(REFER, self.refer)]
+        return [("accept", self.accept), *refer, ("reject", -sign * math.inf)]
+
+
+class Reason(Frozen):
+    """What a letter says for some variables, and for single bins in place of their variable's."""
+
+    code: str
+    text: str
+    variables: tuple[str, ...] = ()
+    bins: tuple[tuple[str, NonNegativeInt], ...] = ()  # a variable, and its bin's position

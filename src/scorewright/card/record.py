@@ -1,7 +1,7 @@
 """The record of how a card was developed, stored in the card and printed by every report."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Literal, Self
 
 import pandas as pd
@@ -53,6 +53,9 @@ class Record(list[Decision]):
             value = None
         fields = (step, variable, action, reason, value, threshold, rule)
         self.append(Decision.model_validate(dict(zip(Decision.model_fields, fields, strict=True))))
+
+    def forget(self, variable: str, outdated: Callable[[Decision], bool]) -> None:
+        self[:] = [d for d in self if d.variable != variable or not outdated(d)]
 
 
 def raise_warnings(decisions: Iterable[Decision]) -> None:
@@ -136,6 +139,14 @@ class DevelopmentRecord(Frozen):
     applicants: StoredCounts | None = None  # None where they equal the card's own
     gini: GiniEstimate | None = None
     written: tuple[Written, ...] = ()
+    intercept: float | None = None  # at the sample's own bad rate; None if it is the regression's
+    most_missing: NonNegativeInt | None = None  # of the card's inputs, in any one application
+    # For reasons against the cut-off: per variable, its mean points at each score of applicants.
+    points_by_score: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def fitted_intercept(self) -> float:
+        return self.estimates[0].estimate if self.intercept is None else self.intercept
 
     @property
     def dropped(self) -> dict[str, str]:

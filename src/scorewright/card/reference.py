@@ -45,7 +45,11 @@ def reference(card: CardData, basis: Basis) -> Reference:
         factors = undoing(design.population_bad_rate, counts[1].sum() / counts.sum())[:, None]
         counts, bins = counts * factors, [x * factors for x in bins]
     good, bad = counts.sum(axis=1) / sizes
-    return Reference(Ranking(np.array(own.score), *counts), bins, (float(good), float(bad)))
+    return Reference(
+        Ranking(np.array(own.score), counts[0], counts[1], card.scale.sign),
+        bins,
+        (float(good), float(bad)),
+    )
 
 
 def undoing(population_rate: float, sample_rate: float) -> Floats:
@@ -70,17 +74,3 @@ def looks_oversampled(card: CardData, bad_rate: float) -> bool:
         return False
     seen, drawn, true = (np.log(x / (1 - x)) for x in (bad_rate, drawn, true))
     return bool(abs(seen - drawn) < abs(seen - true) and abs(drawn - true) > np.log(1.5))
-
-
-def baselines(card: CardData) -> list[float]:
-    """Per variable, the points below which it is a reason for a low score."""
-    variables = card.characteristics
-    if card.reasons_against == "neutral":
-        return [c.neutral_points for c in variables]
-    if card.reasons_against == "best":
-        return [float(c.column("points")[c.counts > 0].max()) for c in variables]
-    # A format-1 card averaged over its sample, and must give the reasons that it always gave.
-    everyone = [x.sum(axis=0) for x in reference(card, "population").bins]
-    mixes = [c.counts for c in variables] if card.design.recovered else everyone
-    pairs = zip(variables, mixes, strict=True)
-    return [round(float(np.average(c.column("points"), weights=mix)), 9) for c, mix in pairs]

@@ -1,14 +1,16 @@
 """Bin rules: the only code that assigns values to bins.
 
 Bins are numbered in the table's order: intervals or groups, special codes, missing (unless it
-joins another bin), and for categories a last bin for labels that development never saw.
+joins another bin), and for categories a last bin for labels that development never saw (unless
+they join the pool of rare ones).
 """
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,8 +19,8 @@ from pydantic import Field, NonNegativeInt, PlainSerializer, model_validator
 from scorewright._arrays import Floats, Ints, Mask, outside
 from scorewright.card.frozen import Frozen
 from scorewright.tables import cells
-from scorewright.tables.labels import LabelLookup, means_missing
-from scorewright.tables.numbers import format_number
+from scorewright.tables.labels import LabelLookup, means_missing, spelling
+from scorewright.tables.numbers import format_number, read_number
 
 ValidRange: TypeAlias = tuple[float | None, float | None]
 BinKind: TypeAlias = Literal["interval", "group", "special", "missing", "unseen"]
@@ -34,30 +36,66 @@ Code: TypeAlias = Annotated[
 _BLOCK = 1 << 16
 
 
+OTHER = "Other"
+
+
+class Cut(NamedTuple):
+    """Cuts sort as they lie on the line: the one closed on the right is the later of a pair."""
+
+    value: float
+    right: bool = False  # whether the value itself belongs to the bin below
+
+    @property
+    def threshold(self) -> float:
+        """The least value above the cut."""
+        return math.nextafter(self.value, math.inf) if self.right else self.value
+
+    def as_option(self) -> float | str:
+        return f">{format_number(self.value)}" if self.right else self.value
+
+
 @dataclass(frozen=True)
 class Assignment:
     codes: Ints
     unreadable: Mask | None = None  # rows whose code means nothing
     excel_errors: int = 0
+    pooled: Mask | None = None  # rows whose label is new, and fell in with the rare ones
 
 
 class _Rule(Frozen):
     missing_joins: NonNegativeInt | None = None
+    special_bins: tuple[NonNegativeInt, ...] = ()  # per code; if empty, each has the next bin
+    names: tuple[tuple[NonNegativeInt, str], ...] = ()  # of the bins that have one
+
+    if TYPE_CHECKING:
+        special: tuple[Any, ...]
 
     @property
     def n_ordinary(self) -> int:
         raise NotImplementedError
 
-    def _own_labels(self) -> list[str]:
-        """Labels of the ordinary and the special bins."""
+    def _ordinary_labels(self) -> list[str]:
+        raise NotImplementedError
+
+    def _shown(self, code: Any) -> str:
         raise NotImplementedError
 
     def kinds(self) -> list[BinKind]:
         raise NotImplementedError
 
-    def _kinds_up_to_missing(self, ordinary: BinKind, n_special: int) -> list[BinKind]:
+    @property
+    def code_bins(self) -> dict[Any, int]:
+        """Each special code's bin."""
+        bins = self.special_bins or range(self.n_ordinary, self.n_ordinary + len(self.special))
+        return dict(zip(self.special, bins, strict=True))
+
+    @property
+    def _n_special(self) -> int:
+        return len({x for x in self.code_bins.values() if x >= self.n_ordinary})
+
+    def _kinds_up_to_missing(self, ordinary: BinKind) -> list[BinKind]:
         kinds: list[BinKind] = [ordinary] * self.n_ordinary
-        kinds += ["special"] * n_special
+        kinds += ["special"] * self._n_special
         return [*kinds, "missing"] if self.missing_joins is None else kinds
 
     @property
@@ -69,46 +107,81 @@ class _Rule(Frozen):
         return self.kinds().index("missing") if self.missing_joins is None else self.missing_joins
 
     def labels(self) -> list[str]:
-        labels = self._own_labels()
+        labels, names = self._ordinary_labels() + [""] * self._n_special, dict(self.names)
+        for position in set(self.code_bins.values()):
+            codes = ", ".join(self._shown(x) for x, at in self.code_bins.items() if at == position)
+            alone = codes if position in names else f"Special {codes}"
+            labels[position] = f"{labels[position]} or {codes}" if labels[position] else alone
         if self.missing_joins is not None:
             labels[self.missing_joins] += " or missing"
-        return labels + [kind.capitalize() for kind in self.kinds()[len(labels) :]]
+        labels += [kind.capitalize() for kind in self.kinds()[len(labels) :]]
+        return [f"{names[i]}: {x}" if i in names else x for i, x in enumerate(labels)]
+
+    def find(self, place: str | float) -> int | None:
+        """The bin with this label or name, or the one that holds this value."""
+        named = {name: at for at, name in self.names} | {x: i for i, x in enumerate(self.labels())}
+        if (position := named.get(str(place), self._holding(place))) is not None:
+            return position
+        return self.missing_bin if str(place).casefold() == "missing" else None
+
+    def _holding(self, value: str | float) -> int | None:
+        raise NotImplementedError
 
     def _code_type(self) -> np.dtype[np.unsignedinteger]:
         return np.min_scalar_type(self.n_bins)
 
     @model_validator(mode="after")
-    def _joins_a_bin(self) -> Self:
-        if self.missing_joins is not None and self.missing_joins >= len(self._own_labels()):
-            raise ValueError("missing joins a bin that does not exist")
+    def _joins_bins_that_exist(self) -> Self:
+        if len(set(self.special)) < len(self.special):
+            raise ValueError("a special code is listed twice")
+        if len(self.special_bins) not in (0, len(self.special)):
+            raise ValueError("each special code needs its bin")
+        joined = [*self.special_bins, *filter(None, [self.missing_joins])]
+        if max(joined, default=-1) >= self.n_ordinary + self._n_special:
+            raise ValueError("missing, or a special code, joins a bin that does not exist")
         return self
 
 
 class NumericRule(_Rule):
     type: Literal["numeric"] = "numeric"
     cuts: tuple[float, ...]
+    closed_right: tuple[NonNegativeInt, ...] = ()  # the positions of such cuts
     special: tuple[Code, ...] = ()
     valid: ValidRange = (None, None)
 
+    @classmethod
+    def at(cls, cuts: Sequence[Cut], **fields: Any) -> Self:
+        right = tuple(position for position, cut in enumerate(cuts) if cut.right)
+        return cls(cuts=tuple(cut.value for cut in cuts), closed_right=right, **fields)
+
     @model_validator(mode="after")
     def _unambiguous(self) -> Self:
-        if any(low >= high for low, high in itertools.pairwise(self.cuts)):
+        if any(low >= high for low, high in itertools.pairwise(self.edges)):
             raise ValueError("cuts must rise")
-        if len(set(self.special)) < len(self.special):
-            raise ValueError("a special code is listed twice")
         return self
+
+    @property
+    def edges(self) -> list[Cut]:
+        return [Cut(value, i in self.closed_right) for i, value in enumerate(self.cuts)]
 
     @property
     def n_ordinary(self) -> int:
         return len(self.cuts) + 1
 
     def kinds(self) -> list[BinKind]:
-        return self._kinds_up_to_missing("interval", len(self.special))
+        return self._kinds_up_to_missing("interval")
 
-    def _own_labels(self) -> list[str]:
-        edges = ["-inf", *map(format_number, self.cuts), "inf"]
-        intervals = [f"[{low}, {high})" for low, high in itertools.pairwise(edges)]
-        return intervals + [f"Special {format_number(code)}" for code in self.special]
+    def _ordinary_labels(self) -> list[str]:
+        starts = [("(" if x.right else "[") + format_number(x.value) for x in self.edges]
+        ends = [format_number(x.value) + ("]" if x.right else ")") for x in self.edges]
+        return [f"{a}, {b}" for a, b in zip(["[-inf", *starts], [*ends, "inf)"], strict=True)]
+
+    def _shown(self, code: float) -> str:
+        return format_number(code)
+
+    def _holding(self, value: str | float) -> int | None:
+        number = read_number(value, ".") if isinstance(value, str) else value
+        return None if number is None else int(self.codes(np.array([number], dtype=float))[0])
 
     def limits(self) -> list[tuple[str, float]]:
         """The comparisons that put a value outside the valid range."""
@@ -120,16 +193,16 @@ class NumericRule(_Rule):
 
     def codes(self, values: Floats) -> Ints:
         codes = np.zeros(len(values), dtype=self._code_type())
-        missing_bin = codes.dtype.type(self.missing_bin)
+        missing_bin, edges = codes.dtype.type(self.missing_bin), self.edges
         for start in range(0, len(values), _BLOCK):
             block, out = values[start : start + _BLOCK], codes[start : start + _BLOCK]
-            for cut in self.cuts:
-                out += (block >= cut).view(np.uint8)
+            for cut, right in edges:
+                out += (block > cut if right else block >= cut).view(np.uint8)
             # NaN passed no cut, so its code is still 0.
             out += np.isnan(block).view(np.uint8) * missing_bin
             if self.valid != (None, None):
                 out[outside(block, self.valid)] = missing_bin
-            for position, code in enumerate(self.special, self.n_ordinary):
+            for code, position in self.code_bins.items():
                 out[block == code] = position
         return codes
 
@@ -139,50 +212,76 @@ class CategoryRule(_Rule):
     groups: tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...]
     special: tuple[str, ...] = ()
     case_sensitive: bool = False
+    rare: tuple[str, ...] = ()  # the labels that were pooled, which read as one: Other
+    unseen_joins: NonNegativeInt | None = None
 
     @model_validator(mode="after")
     def _unambiguous(self) -> Self:
         labels = [*itertools.chain(*self.groups), *self.special]
         if len(set(labels)) < len(labels):
             raise ValueError("a category is listed twice")
+        if self.unseen_joins is not None and self.unseen_joins >= len(self.groups):
+            raise ValueError("new labels join a group that does not exist")
         return self
 
     @property
     def n_ordinary(self) -> int:
         return len(self.groups)
 
+    @property
+    def unseen_bin(self) -> int:
+        return self.n_bins - 1 if self.unseen_joins is None else self.unseen_joins
+
     def kinds(self) -> list[BinKind]:
-        return [*self._kinds_up_to_missing("group", len(self.special)), "unseen"]
+        kinds = self._kinds_up_to_missing("group")
+        return [*kinds, "unseen"] if self.unseen_joins is None else kinds
 
-    def _own_labels(self) -> list[str]:
-        groups = [", ".join(map(_shown, group)) for group in self.groups]
-        return groups + [f"Special {_shown(code)}" for code in self.special]
+    def _ordinary_labels(self) -> list[str]:
+        rare = set(self.rare)
+        named = [[self._shown(x) for x in group if x not in rare] for group in self.groups]
+        pairs = zip(named, self.groups, strict=True)
+        return [", ".join(x if len(x) == len(group) else [*x, OTHER]) for x, group in pairs]
 
-    def lookup(self) -> "LabelLookup":
-        return _lookup(self.groups + tuple((code,) for code in self.special), self.case_sensitive)
+    def _shown(self, code: str) -> str:
+        """Quote a label that could be taken for two labels, or for one of the table's own words."""
+        plain = code == code.strip() and code.isprintable() and "," not in code
+        ours = code in ("Missing", "Unseen") or (code == OTHER and bool(self.rare))
+        return code if plain and not ours else repr(code)
+
+    def _holding(self, value: str | float) -> int | None:
+        label = self.rare[0] if value == OTHER and self.rare else spelling(value)
+        return None if (position := self.lookup().find(label, -1)) < 0 else position
+
+    def lookup(self) -> LabelLookup:
+        members = [*self.groups, *[()] * self._n_special]
+        for code, position in self.code_bins.items():
+            members[position] += (code,)
+        return _lookup(tuple(members), self.case_sensitive)
 
     def assign(self, column: pd.Series) -> Assignment:
         labels = cells.as_labels(column)
-        return Assignment(self.codes(labels), None, cells.excel_errors(column, labels))
+        bins, pooled = self._bins_of(labels.names), None
+        if self.unseen_joins is not None and (bins < 0).any():
+            pooled = (bins < 0).take(labels.codes, mode="wrap")
+        return Assignment(
+            self._spread(bins, labels), None, cells.excel_errors(column, labels), pooled
+        )
 
     def codes(self, labels: cells.Labels) -> Ints:
-        lookup, missing_bin, unseen_bin = self.lookup(), self.missing_bin, self.n_bins - 1
-        bins = [
-            lookup.find(name, missing_bin if means_missing(name) else unseen_bin)
-            for name in labels.names
-        ]
-        return np.array([*bins, missing_bin], dtype=self._code_type()).take(
-            labels.codes, mode="wrap"
-        )
+        return self._spread(self._bins_of(labels.names), labels)
+
+    def _bins_of(self, names: Sequence[str]) -> Ints:
+        """-1 for a new label; then the bin of an empty cell."""
+        lookup, missing_bin = self.lookup(), self.missing_bin
+        bins = [lookup.find(name, missing_bin if means_missing(name) else -1) for name in names]
+        return np.array([*bins, missing_bin])
+
+    def _spread(self, bins: Ints, labels: cells.Labels) -> Ints:
+        known = np.where(bins < 0, self.unseen_bin, bins).astype(self._code_type())
+        return known.take(labels.codes, mode="wrap")
 
 
 Rule: TypeAlias = Annotated[NumericRule | CategoryRule, Field(discriminator="type")]
 
 
 _lookup = lru_cache(maxsize=256)(LabelLookup)
-
-
-def _shown(label: str) -> str:
-    """Quote a label that could be taken for two labels, or for one of the table's own words."""
-    plain = label == label.strip() and label.isprintable() and "," not in label
-    return label if plain and label not in ("Missing", "Unseen") else repr(label)

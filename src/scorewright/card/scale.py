@@ -12,15 +12,24 @@ from scorewright.tables.numbers import format_number
 
 
 class Scale(Frozen):
-    """`points` at good-to-bad `odds`, and `pdo` more points each time the odds double."""
+    """`points` at good-to-bad `odds`, and `pdo` more points each time the odds double.
+
+    On a `reversed` scale a higher score is riskier, and the factor is negative.
+    """
 
     points: float
     odds: PositiveFloat
     pdo: PositiveFloat
+    reversed: bool = False
+
+    @property
+    def sign(self) -> int:
+        """Of the points that make a loan safer."""
+        return -1 if self.reversed else 1
 
     @property
     def factor(self) -> float:
-        return self.pdo / math.log(2)
+        return self.sign * self.pdo / math.log(2)
 
     @property
     def offset(self) -> float:
@@ -32,8 +41,11 @@ class Scale(Frozen):
         return self.pdo / 200
 
     def in_words(self) -> str:
-        points, odds, pdo = map(format_number, (self.points, self.odds, self.pdo))
-        return f"{points} points at odds {odds}:1, {pdo} points to double the odds"
+        points, odds, pdo = (
+            format_number(float(f"{x:.8g}")) for x in (self.points, self.odds, self.pdo)
+        )
+        more = "halve" if self.reversed else "double"
+        return f"{points} points at odds {odds}:1, {pdo} points to {more} the odds"
 
     def stepped(self, score: Floats) -> Floats:
         return np.round(score / self.step) * self.step

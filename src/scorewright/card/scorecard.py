@@ -97,7 +97,7 @@ class Scorecard:
 
     @property
     def cutoffs(self) -> Cutoffs | None:
-        """The least scores that `accept` and that `refer`; None if the card makes no decision."""
+        """The riskiest scores that `accept` and `refer`; None if the card makes no decision."""
         return self._data.cutoffs
 
     @property
@@ -166,7 +166,8 @@ class Scorecard:
             Raw rows with the columns in `inputs`, also as a polars or Arrow table. Other columns
             are ignored.
         reasons : int
-            Add `reason_1` onwards: the variables that cost the applicant the most points.
+            Add `reason_1` onwards: the variables, or their reason codes, that cost the applicant
+            the most points. If the card has sentences, `reason_1_text` follows each.
         points : bool
             Add `points_<variable>` for each variable, and `base_points` if they stand apart.
         errors : {"raise", "report"}

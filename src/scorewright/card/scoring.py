@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright._threads import each
+from scorewright.card.completeness import missing_inputs, missing_limit
 from scorewright.card.data import Binned, CardData, band_of
 from scorewright.card.derived import input_columns, needed, with_derived
 from scorewright.card.design import Derived
-from scorewright.card.reference import baselines
+from scorewright.card.policy import REFER
+from scorewright.card.reasons import Shortfalls
 from scorewright.errors import InputError, plural, warn
 from scorewright.tables.cells import excel_errors, say_excel_errors
 from scorewright.tables.faults import Fault
@@ -22,7 +24,7 @@ from scorewright.tables.frames import as_pandas, plainly_stored
 from scorewright.tables.names import columns_named
 
 _BLOCK = 1 << 16
-_EXCEL_ERROR = ""  # in place of a bin's label
+_EXCEL_ERROR, _NEW_LABEL = "", " "  # in place of a bin's label
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class BinCodes:
     codes: list[Ints]
     faults: list[Fault]
     excel_errors: Mapping[str, int]  # per input column
+    inputs: Mapping[str, pd.Series]
+    pooled: Mapping[str, Mask]  # per variable, the rows whose new label fell in with the rare ones
 
     @property
     def failed(self) -> Mask:
@@ -45,10 +49,11 @@ class BinCodes:
     def fallbacks(self) -> Counter[tuple[str, str]]:
         """Scored rows per variable and bin, for the bins that had no development rows.
 
-        Spreadsheet errors, which are read as missing, are counted too.
+        Spreadsheet errors, which are read as missing, and new labels are counted too.
         """
         counts = +Counter({(name, _EXCEL_ERROR): n for name, n in self.excel_errors.items()})
         scored = ~self.failed if self.faults else slice(None)
+        counts += Counter({(n, _NEW_LABEL): int(x[scored].sum()) for n, x in self.pooled.items()})
         for variable, codes in zip(self.variables, self.codes, strict=True):
             for code in np.flatnonzero(variable.counts == 0).tolist():
                 if rows := int(np.count_nonzero(codes[scored] == code)):
@@ -107,7 +112,9 @@ def assign_bins(
                 faults.append(Fault(column, refused, cause))
     errors = {name: result.excel_errors for name, result in zip(names, assigned, strict=True)}
     errors |= {name: excel_errors(column) for name, column in inputs.items() if name not in errors}
-    return BinCodes(variables, frame.index, [result.codes for result in assigned], faults, errors)
+    pooled = {n: x.pooled for n, x in zip(names, assigned, strict=True) if x.pooled is not None}
+    codes = [result.codes for result in assigned]
+    return BinCodes(variables, frame.index, codes, faults, errors, inputs, pooled)
 
 
 def warn_of_fallbacks(
@@ -117,6 +124,9 @@ def warn_of_fallbacks(
     for (name, label), rows in counts.items():
         if label == _EXCEL_ERROR:
             warn(f"{name}: {say_excel_errors(rows)}")
+            continue
+        if label == _NEW_LABEL:
+            warn(f"{name}: {plural(rows, 'row')}{of} had a new label, and got the points of Other.")
             continue
         given = "the worst bin's" if policies[name] == "worst" else "neutral"
         warn(
@@ -162,14 +172,18 @@ def results(card: CardData, binned: BinCodes, *, reasons: int, points: bool) -> 
     columns: dict[str, Any] = {"score": score, "pd": card.pd_at(score)}
     for name, bands in card.bands().items():
         columns[name] = _named(band_of(score, bands), [label for label, _ in bands])
+    if (most := missing_limit(card)) is not None:
+        columns["decision"][missing_inputs(card, binned.inputs) > most] = REFER
     if points:
         if card.base_points:
             columns["base_points"] = np.full_like(score, card.base_points)
         for variable, codes in zip(card.characteristics, binned.codes, strict=True):
             earned = variable.column("points").astype(score.dtype)
             columns[f"points_{variable.name}"] = earned[codes]
-    for rank, worst in enumerate(_reasons(card, binned, reasons), 1):
-        columns[f"reason_{rank}"] = _named(worst, [*card.variables, None])
+    if reasons:
+        shortfalls = Shortfalls.of(card)
+        for rank, worst in enumerate(shortfalls.ranked(binned.codes, len(score), reasons), 1):
+            columns |= {n: _named(worst, [*x, None]) for n, x in shortfalls.columns(rank).items()}
     return pd.DataFrame(columns, index=binned.index, copy=False)
 
 
@@ -184,24 +198,6 @@ def with_errors(scored: pd.DataFrame, binned: BinCodes) -> pd.DataFrame:
     if binned.faults:
         scored.loc[binned.failed] = np.nan
     return scored.assign(error=pd.array(binned.errors(), dtype="string"))
-
-
-def _reasons(card: CardData, binned: BinCodes, count: int) -> list[Ints]:
-    """Variables by falling shortfall from their baseline; on a tie, in the card's order."""
-    if not count:
-        return []
-    # The last column is no variable: it wins once the real shortfalls are used up.
-    shortfalls = np.zeros((len(binned.index), len(card.characteristics) + 1))
-    for i, baseline in enumerate(baselines(card)):
-        gaps = baseline - card.characteristics[i].column("points")
-        shortfalls[:, i] = np.where(gaps > 0, gaps, -1)[binned.codes[i]]
-    rows, ranked = np.arange(len(shortfalls)), []
-    for _ in range(count):
-        worst = shortfalls.argmax(axis=1)
-        ranked.append(worst)
-        shortfalls[rows, worst] = -1
-        shortfalls[:, -1] = 0
-    return ranked
 
 
 def woe_frame(

@@ -74,7 +74,9 @@ def _one_for_each_value(
         derived = needed([variable.name], inputs.card.derived)
         frame = inputs.frame(rows, input_columns([variable.name], derived))
         made = with_derived({x: frame[x] for x in frame.columns}, derived, frame.index)[0]
-        keys["label"] = made[variable.name].where(codes < variable.rule.n_bins - 1)
+        keys["label"] = made[variable.name].where(
+            codes < variable.rule.n_bins - (variable.rule.unseen_joins is None)
+        )
     return keys[codes >= 0].drop_duplicates().index.tolist()
 
 

@@ -111,6 +111,8 @@ class Fields:
         first = operands[0]
         if operation in ("is null", "case", "coalesce", "and", "or", "least", "greatest"):
             return _choice(operation, operands)
+        if operation in ("sum", "max"):
+            return when(known(*operands), apply(operation, *operands))
         if operation == "parse":
             text = when(known(first), when(_matches(first, f"^{NUMBER}$"), first))
             return self.add(text, text=True)

@@ -64,7 +64,7 @@ class Program:
         if isinstance(rule, NumericRule):
             branches, rest = _intervals(self._number(name), rule), rule.n_ordinary - 1
         else:
-            text, rest = self._text(name), rule.n_bins - 1
+            text, rest = self._text(name), rule.unseen_bin
             branches = [(op("is null", text), rule.missing_bin)]
             branches += self._reader.labels(
                 text, rule.lookup(), self._seen.get(name, ()), rest, name
@@ -72,6 +72,11 @@ class Program:
             branches += [(self._reader.is_missing(text), rule.missing_bin)]
         tests: Branches = [*((fault, None) for fault in self._faults), *branches]
         return case([(test, result(code)) for test, code in tests], result(rest))
+
+    def count(self, tests: Sequence[Node]) -> Node:
+        """How many of these conditions hold."""
+        self._faults = []
+        return self._let(op("sum", *map(self._storable, tests)), "count")
 
     def _noted(self, value: Value) -> Node:
         self._faults += value.faults
@@ -190,6 +195,7 @@ def _constant(node: Node) -> Node:
 
 def _intervals(value: Node, rule: NumericRule) -> Branches:
     branches: Branches = [(op("is null", value), rule.missing_bin)]
-    branches += [(op("=", value, x), code) for code, x in enumerate(rule.special, rule.n_ordinary)]
+    branches += [(op("=", value, x), code) for x, code in rule.code_bins.items()]
     branches += [(op(sign, value, x), rule.missing_bin) for sign, x in rule.limits()]
-    return branches + [(op("<", value, cut), code) for code, cut in enumerate(rule.cuts)]
+    below = (op("<=" if cut.right else "<", value, cut.value) for cut in rule.edges)
+    return branches + [(test, code) for code, test in enumerate(below)]

@@ -1,7 +1,7 @@
 """The whole development as one scikit-learn classifier."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin, clone
 
 from scorewright._arrays import Floats, Ints
+from scorewright._checks import Count
 from scorewright._counts.kish import Weighting
-from scorewright._counts.spec import VariableSpec
+from scorewright._counts.spec import Special, VariableSpec
 from scorewright._estimator.base import Step, Transformer, checked_step, given_options
 from scorewright._estimator.columns import ColumnStep, by_column, checked_for, own_options
 from scorewright._estimator.loans import Data, Loans, fitting_frame
@@ -21,8 +22,9 @@ from scorewright.card.derived import columns_of, needed
 from scorewright.card.design import Derived, Exclusion, SampleDesign
 from scorewright.card.record import Record
 from scorewright.card.scorecard import data_of
+from scorewright.errors import InputError
 from scorewright.pipeline.fitting import FittedCard, fit_card
-from scorewright.pipeline.plan import Plan
+from scorewright.pipeline.plan import Plan, Refit
 from scorewright.rejects import Augmenter
 from scorewright.rejects.base import described
 from scorewright.sample.exclusions import Waterfall
@@ -41,11 +43,17 @@ DEFAULT_STEPS: dict[str, type[Step]] = {
     "model": Stepwise,
     "scaling": Scaling,
 }
-# The joint refit shrinks what it cannot trust, so it does better with more to work with.
-_LOOSER_FOR_BINS: dict[str, dict[str, Any]] = {
-    "binning": {"max_bins": 12, "max_pvalue": 1.0},
-    "screening": {"min_iv": 0.005, "max_pvalue": 0.5},
-    "model": {"p_enter": 0.2, "p_remove": 0.2},
+# These refits shrink what they cannot trust, so they do better with more to work with.
+_LOOSER: dict[str, dict[str, dict[str, Any]]] = {
+    "bins": {
+        "binning": {"max_bins": 12, "max_pvalue": 1.0},
+        "screening": {"min_iv": 0.005, "max_pvalue": 0.5},
+        "model": {"p_enter": 0.2, "p_remove": 0.2},
+    },
+    "joint": {
+        "screening": {"min_iv": 0.0, "max_pvalue": 1.0},
+        "correlation": {"max_correlation": 0.98, "max_vif": 1000.0},
+    },
 }
 VariableOptions = variable_model(VariableSpec, MissingValues, Outliers, Binner)
 
@@ -74,10 +82,13 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
     screening : Screening, optional
     correlation : CorrelationFilter, optional
     model : Stepwise, AucPruning or L1Selection, optional
-    refit : {"woe", "bins"}
+    refit : {"woe", "bins", "joint"}
         "woe" gives each variable one coefficient. "bins" then refits the points of all bins
         jointly, shrunk toward that solution and holding each variable's shape. Options that
-        are not given then bin more finely and select more loosely.
+        are not given then bin more finely and select more loosely. "joint" chooses bins,
+        variables and points together; of `model` it uses `max_variables`, `force` and `ban`.
+    max_total_bins : int, optional
+        For "joint": the most bins with rows in the whole card.
     scaling : Scaling, optional
     reject_inference : Augmenter, optional
         A method from `scorewright.rejects`, for the `rejects` given to `fit`.
@@ -111,7 +122,8 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
     screening: Screening | None = None
     correlation: CorrelationFilter | None = None
     model: Regression | None = None
-    refit: Literal["woe", "bins"] = "woe"
+    refit: Refit = "woe"
+    max_total_bins: Count | None = None
     scaling: Scaling | None = None
     reject_inference: Augmenter | None = None
 
@@ -248,12 +260,19 @@ def steps_of(pipeline: ScorecardPipeline) -> dict[str, Any]:
     steps = {}
     for name, kind in DEFAULT_STEPS.items():
         step = getattr(pipeline, name) or kind()
-        looser = _LOOSER_FOR_BINS.get(name, {}) if pipeline.refit == "bins" else {}
+        looser = _LOOSER.get(pipeline.refit, {}).get(name, {})
         # Stepwise's two p-values must stay in order, so they are loosened together or not at all.
         chosen = not isinstance(step, Stepwise) or looser.keys() & given_options(step)
         if name == "model" and chosen:
             looser = {}
         steps[name] = checked_step(clone(step), **looser)
+    if pipeline.refit == "joint":
+        if not isinstance(steps["model"], Stepwise):
+            raise InputError("refit='joint' chooses the variables itself. Leave `method` unset.")
+        if (steps["binning"].method, steps["binning"].max_pvalue) == ("optimal", "auto"):
+            steps["binning"].max_pvalue = 1.0
+    elif pipeline.max_total_bins is not None:
+        raise InputError("`max_total_bins` needs refit='joint'.")
     return steps
 
 
@@ -266,8 +285,11 @@ def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
     candidates = [name for name in columns if name not in ignored]
     column_steps = [step for step in steps.values() if isinstance(step, ColumnStep)]
     variables = _all_variables(options.variables, column_steps, columns)
+    if special := _shared_codes(column_steps):
+        # A derived -9 is a result, not a code.
+        variables |= {x.name: {"special": []} | variables.get(x.name, {}) for x in derived}
     for step in column_steps:
-        known = own_options(step).model_fields
+        step.special, known = special, own_options(step).model_fields
         step.variables = {
             name: {key: value for key, value in variables[name].items() if key in known}
             for name in variables
@@ -279,6 +301,7 @@ def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
         forced=forced,
         banned=banned,
         refit=options.refit,
+        max_total_bins=options.max_total_bins,
         reject_inference=options.reject_inference and checked_step(options.reject_inference),
         derived=derived,
         exclusions=options.exclusions or {},
@@ -301,6 +324,14 @@ def _design(
         population_bad_rate=steps["scaling"].population_bad_rate,
         reject_inference=None if method is None else described(method),
     )
+
+
+def _shared_codes(steps: Sequence[ColumnStep]) -> Special | None:
+    """Codes that one step was given hold for all."""
+    given = [step.special for step in steps if step.special]
+    if any(codes != given[0] for codes in given):
+        raise InputError("`special` differs between steps. Give it once, to the binning.")
+    return given[0] if given else None
 
 
 def _all_variables(

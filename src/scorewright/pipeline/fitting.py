@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from scorewright._counts.kish import Weighting
 from scorewright._estimator.loans import Loans
+from scorewright.card.completeness import missing_inputs
 from scorewright.card.data import CardData
+from scorewright.card.derived import input_columns
 from scorewright.card.record import Decision, Record, Removal
 from scorewright.errors import InputError
 from scorewright.pipeline.plan import Plan
@@ -16,6 +19,7 @@ from scorewright.pipeline.stages import Run
 from scorewright.pipeline.with_rejects import fit_with_rejects
 from scorewright.pipeline.written import with_written
 from scorewright.rejects.diagnostics import Diagnostics
+from scorewright.tables.names import columns_named
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,19 @@ def fit_card(
     with threadpool_limits(1, "blas"):
         if rejects is None:
             run = Run(plan, weighted, record)
-            return FittedCard(with_written(run.all_steps(waterfall), [loans.frame]), run)
+            return FittedCard(_with_inputs(run.all_steps(waterfall), [loans.frame]), run)
         rejects = rejects.under(plan.design.weighting)
         rejects = rejects.reweighted(weighted.outcomes.total / loans.outcomes.total)
         card, run, inference = fit_with_rejects(plan, weighted, rejects, waterfall, record)
-    return FittedCard(with_written(card, [loans.frame, rejects.frame]), run, inference)
+    return FittedCard(_with_inputs(card, [loans.frame, rejects.frame]), run, inference)
+
+
+def _with_inputs(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
+    """With how the accepts, and any rejects, had the card's inputs written and left out."""
+    inputs = input_columns(card.variables, card.derived)
+    named = (dict(zip(inputs, columns_named(x, inputs, "The card"), strict=True)) for x in frames)
+    most = max(int(missing_inputs(card, columns).max(initial=0)) for columns in named)
+    return with_written(card, frames).recording(most_missing=most)
 
 
 def _weighted(loans: Loans, weighting: Weighting, record: Record) -> Loans:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ from scorewright.tables.dates import DateOrder
 from scorewright.treatment import MissingValues, Outliers
 from scorewright.treatment.missing import sparse_rows
 
+Refit: TypeAlias = Literal["woe", "bins", "joint"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
@@ -38,7 +40,8 @@ class Plan:
     screening: Screening
     correlation: CorrelationFilter
     model: Regression
-    refit: Literal["woe", "bins"]
+    refit: Refit
+    max_total_bins: int | None
     scaling: Scaling
     reject_inference: Augmenter | None
 

@@ -1,27 +1,37 @@
 """Fitting a plan's steps to one sample, and assembling the card."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from scorewright._arrays import Floats, Ints
+from scorewright._arrays import Floats
 from scorewright._counts.columns import ValueCounts
 from scorewright._estimator.loans import Loans
+from scorewright._joint.fit import Budget, JointFit
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._progress import Stage
 from scorewright.binning.columns import bin_columns
-from scorewright.binning.filling import BIN_CHECK
+from scorewright.binning.filling import BIN_CHECK, BinnedColumn
 from scorewright.card import derived as expressions
-from scorewright.card.data import Binned, CardData, Characteristic
+from scorewright.card.data import Binned, CardData
 from scorewright.card.design import Derived
 from scorewright.card.record import DevelopmentRecord, Estimate, Record, Removal
 from scorewright.card.scoring import total_points
-from scorewright.errors import InputError
+from scorewright.card.terms import Terms
+from scorewright.errors import InputError, plural
 from scorewright.pipeline.fingerprint import Fingerprint
 from scorewright.pipeline.plan import Plan
-from scorewright.pipeline.recording import observed_record
-from scorewright.scaling import allot_points, corrected_intercept, scale_of
+from scorewright.pipeline.recording import (
+    in_population,
+    observed_record,
+    points_by_score,
+)
+from scorewright.scaling import laid_out, oversampling_shift
 from scorewright.selection.bin_refit import refit_bins
+from scorewright.selection.correction import kept_shares, matching_intercept
+from scorewright.selection.estimates import estimates_at
+from scorewright.selection.path import STEP as MODEL
 from scorewright.selection.regression import without_banned
 from scorewright.treatment.missing import treat_missing
 from scorewright.treatment.outliers import treat_outliers
@@ -32,16 +42,33 @@ class Run:
         self.plan, self.record, self.outcomes = plan, record, loans.outcomes
         self.loans = Loans(loans.frame[list(plan.candidates)], self.outcomes)
         self.fingerprint = Fingerprint(self.outcomes)
-        self.binned: dict[str, Binned] = {}  # every candidate that was binned
-        self.effects: dict[str, float] = {}
+        self.found: dict[str, BinnedColumn] = {}  # every candidate that was binned
+        self.n_weak = 0  # candidates that failed the screening
         self.binning_record = Record()
+        self.joint: JointFit | None = None
+
+    @property
+    def binned(self) -> dict[str, Binned]:
+        return {name: x.variable for name, x in self.found.items()}
+
+    @property
+    def effects(self) -> dict[str, float]:
+        return {name: x.column.effect for name, x in self.found.items()}
 
     def all_steps(self, waterfall: Sequence[Removal]) -> CardData:
-        matrix = self.select(self.bin())
-        return self.card(matrix, self.plan.model.estimates_, waterfall)
+        plan, matrix = self.plan, self._filter(self.bin())
+        if plan.refit == "joint":
+            terms = self.joint_terms(matrix)
+            estimates = estimates_at(*self.regression_of(terms))
+            own = Record(decision for decision in self.record if decision.step == MODEL)
+            plan.model._adopt(matrix.names, estimates, own)  # noqa: SLF001
+            return self.card(terms, estimates, waterfall)
+        matrix = plan.model._apply(matrix, self.record, plan.forced)  # noqa: SLF001
+        estimates = plan.model.estimates_
+        return self.card(self.terms(matrix, estimates), estimates, waterfall)
 
     def bin(self, effects: Mapping[str, float] | None = None) -> DesignMatrix:
-        plan = self.plan
+        plan, again = self.plan, self.plan.refit == "joint"
 
         def treat(counts: ValueCounts, record: Record) -> ValueCounts | None:
             self.fingerprint.add(counts.name, counts.rows)
@@ -50,83 +77,145 @@ class Run:
             )
 
         Stage.BINNING.begin()
-        found = bin_columns(plan.binning, self.loans, self.record, treat, effects)
-        self.binned = {x.variable.name: x.variable for x in found}
-        self.effects = {x.column.name: x.column.effect for x in found}
+        found = bin_columns(
+            plan.binning, self.loans, self.record, treat, effects, keep_search=again
+        )
+        self.found = {x.variable.name: x for x in found}
         self.binning_record = Record(self.record)
-        matrix = DesignMatrix([x.column for x in found], self.outcomes)
+        matrix = DesignMatrix([x.for_fitting for x in found], self.outcomes)
         for name in plan.forced:
             if name not in matrix.names or matrix[name].is_constant:
                 why = [d.reason for d in self.record if d.variable == name] or ["it has one bin"]
                 raise InputError(f"{name} cannot be forced in: {why[-1]}.")
         return matrix
 
-    def select(self, matrix: DesignMatrix) -> DesignMatrix:
+    def _filter(self, matrix: DesignMatrix) -> DesignMatrix:
         plan = self.plan
         matrix = without_banned(matrix, plan.banned, self.record)
         Stage.SELECTING.begin()
-        for step in (plan.screening, plan.correlation, plan.model):
-            matrix = step._apply(matrix, self.record, plan.forced)  # noqa: SLF001
-        return matrix
+        strong = plan.screening._apply(matrix, self.record, plan.forced)  # noqa: SLF001
+        self.n_weak = len(matrix.names) - len(strong.names)
+        return plan.correlation._apply(strong, self.record, plan.forced)  # noqa: SLF001
+
+    def terms(self, matrix: DesignMatrix, estimates: Sequence[Estimate]) -> Terms:
+        """From the regression, with any refit of the bins and any correction for their search."""
+        variables = [self.found[name].variable for name in matrix.names]
+        beta = np.array([line.estimate for line in estimates])
+        adjustments: list[Floats] = [np.zeros(len(variable.bins)) for variable in variables]
+        if self.plan.refit == "bins" and variables:
+            adjustments = refit_bins(matrix, variables, beta, self.record)
+        terms = Terms(variables, float(beta[0]), beta[1:].tolist(), adjustments)
+        if self.plan.binning.shrinkage != "auto" or not variables:
+            return terms
+        shares, overall = kept_shares(matrix, beta, self.n_weak)
+        if self.plan.refit == "bins":
+            # Its penalties have already smoothed away about a third of the luck.
+            overall = round(1 - 0.65 * (1 - overall), 6)
+            shares = np.full(len(shares), overall)
+        return self._at_the_bad_rate(self._corrected(terms, shares, overall))
+
+    def joint_terms(self, matrix: DesignMatrix) -> Terms:
+        plan = self.plan
+        self._warn_of_classic_limits()
+        self.joint = JointFit(matrix, self.found, plan.forced, self.record)
+        chosen, terms = self.joint.choose(Budget(plan.model.max_variables, plan.max_total_bins))
+        self.found = self.found | {x.variable.name: x for x in chosen}
+        if plan.binning.shrinkage == "auto" and chosen:
+            share = self.joint.kept_share(terms, terms.intercept + self._row_effects(terms))
+            terms = self._corrected(terms, np.full(len(chosen), share), share)
+        return self._at_the_bad_rate(terms)
+
+    def regression_of(self, terms: Terms) -> tuple[DesignMatrix, Floats]:
+        """The columns, each with its adjustments, on which the terms' coefficients act."""
+        columns = [self.found[x.name].for_fitting for x in terms.variables]
+        parts = zip(columns, terms.effects, terms.coefficients, strict=True)
+        columns = [replace(column, values=effects / beta) for column, effects, beta in parts]
+        return DesignMatrix(columns, self.outcomes), np.array(
+            [terms.intercept, *terms.coefficients]
+        )
+
+    def _corrected(self, terms: Terms, shares: Floats, overall: float) -> Terms:
+        reason = (
+            f"to allow for the search for bins, the log-odds keep {overall:.1%} of their spread, "
+            "at the same mean PD"
+        )
+        self.record.add("correction", None, "treated", reason, overall, rule="shrinkage")
+        return terms.times(shares)
+
+    def _row_effects(self, terms: Terms) -> Floats:
+        codes = [self.found[variable.name].column.codes for variable in terms.variables]
+        return total_points(terms.effects, codes, np.zeros(len(self.outcomes)))
+
+    def _at_the_bad_rate(self, terms: Terms) -> Terms:
+        """If bads were oversampled, it is the true rate that the scaling's shift must lead to."""
+        outcomes, true = self.outcomes, self.plan.scaling.population_bad_rate
+        shift = oversampling_shift(true, outcomes)
+        if true is not None:
+            outcomes = replace(outcomes, weight=in_population(outcomes, true))
+        intercept = matching_intercept(self._row_effects(terms) + shift, outcomes, terms.intercept)
+        return replace(terms, intercept=intercept)
+
+    def _warn_of_classic_limits(self) -> None:
+        """A written config lists the stepwise card's limits, and `refit` is then changed alone."""
+        usual = {"min_iv": 0.02, "max_pvalue": 0.05, "max_correlation": 0.7}
+        dropped = (d for d in self.record if d.action == "dropped" and d.rule in usual)
+        if early := [d for d in dropped if d.threshold == usual[str(d.rule)]]:
+            rules = ", ".join(sorted({str(d.rule) for d in early}))
+            reason = (
+                f"{plural(len(early), 'candidate')} failed {rules} before the joint fit. "
+                "It does better with the limits of [screening] and [correlation] left unset."
+            )
+            self.record.add(MODEL, None, "warning", reason)
 
     def card(
-        self, matrix: DesignMatrix, estimates: Sequence[Estimate], waterfall: Sequence[Removal]
+        self, terms: Terms, estimates: Sequence[Estimate], waterfall: Sequence[Removal]
     ) -> CardData:
-        plan, record = self.plan, self.record
+        plan, record, names = self.plan, self.record, [x.name for x in terms.variables]
         Stage.SCALING.begin()
-        if not matrix.names:
+        if not names:
             reason = "No variable was selected, so the card gives everyone the same score."
             record.add("model", None, "warning", reason)
-        variables = [self.binned[name] for name in matrix.names]
-        intercept, *coefficients = (line.estimate for line in estimates)
-        adjustments: list[Floats] = [np.zeros(len(variable.bins)) for variable in variables]
-        if plan.refit == "bins" and variables:
-            beta = np.array([intercept, *coefficients])
-            adjustments = refit_bins(matrix, variables, beta, record)
-        intercept = corrected_intercept(plan.scaling, intercept, self.outcomes, record)
-        base, characteristics = allot_points(
-            plan.scaling, variables, coefficients, adjustments, intercept
-        )
-        derived = expressions.needed(matrix.names, plan.derived)
+        found = [self.found[name] for name in names]
+        layout = laid_out(plan.scaling, terms, self.outcomes, record)
+        derived = expressions.needed(names, plan.derived)
         self._warn_of_raw_codes(derived)
-        score = self.scores(base, characteristics, [column.codes for column in matrix.columns])
-        observed = observed_record(
-            plan.design, characteristics, matrix.columns, score, self.outcomes
-        )
+        score, observed = observed_record(plan.design, layout, found, self.outcomes, self.n_weak)
+        if plan.scaling.reasons_against == "cutoff":
+            mix = in_population(self.outcomes, plan.scaling.population_bad_rate)
+            observed["points_by_score"] = points_by_score(
+                layout, [x.column.codes for x in found], score, mix
+            )
         return CardData(
-            scale=scale_of(plan.scaling),
-            intercept=intercept,
-            base_points=base,
+            scale=layout.scale,
+            intercept=layout.intercept,
+            base_points=layout.base_points,
             reasons_against=plan.scaling.reasons_against,
             derived=tuple(derived),
-            characteristics=characteristics,
+            characteristics=layout.characteristics,
             development=DevelopmentRecord(
                 rows=len(self.outcomes),
                 fingerprint=str(self.fingerprint),
                 waterfall=tuple(waterfall),
                 estimates=tuple(estimates),
+                intercept=terms.intercept,
                 # Warnings about single bins matter only for the variables in the card.
-                decisions=tuple(
-                    d for d in record if d.step != BIN_CHECK or d.variable in matrix.names
-                ),
+                decisions=tuple(d for d in record if d.step != BIN_CHECK or d.variable in names),
                 **observed,
             ),
         )
 
-    def scores(
-        self, base: float, variables: Sequence[Characteristic], codes: Sequence[Ints], rows: int = 0
-    ) -> Floats:
-        """As they are counted. `rows` is how many, if they are not this run's own."""
-        points = [variable.column("points") for variable in variables]
-        score = total_points(points, codes, np.full(rows or len(self.outcomes), float(base)))
-        return score if self.plan.scaling.rounded else scale_of(self.plan.scaling).stepped(score)
-
     def _warn_of_raw_codes(self, derived: Sequence[Derived]) -> None:
         for definition in derived:
             for source in expressions.unguarded_columns(definition.expression):
-                if source in self.plan.coded:
+                if source in self.plan.coded or _has_codes(self.binned.get(source)):
                     reason = (
                         f"it reads the raw {source}, special codes and invalid values included. "
                         "Take them out with NULLIF or CASE."
                     )
                     self.record.add("derived", definition.name, "warning", reason)
+
+
+def _has_codes(variable: Binned | None) -> bool:
+    return variable is not None and bool(
+        variable.counts[list(variable.rule.code_bins.values())].any()
+    )

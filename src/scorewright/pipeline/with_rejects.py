@@ -22,21 +22,28 @@ from scorewright.card.data import CardData
 from scorewright.card.derived import columns_of
 from scorewright.card.record import Estimate, Record, Removal
 from scorewright.card.reference import undoing
+from scorewright.card.terms import Terms
 from scorewright.errors import InputError, listing, plural
 from scorewright.pipeline.plan import Plan
-from scorewright.pipeline.recording import observed_record, stored_counts
+from scorewright.pipeline.recording import (
+    counted_scores,
+    observed_record,
+    points_by_score,
+    stored_counts,
+)
 from scorewright.pipeline.stages import Run
 from scorewright.rejects.base import augmented, described
 from scorewright.rejects.columns import STEP, after_acceptance, aligned_rejects
 from scorewright.rejects.diagnostics import Diagnostics, warn_of_extrapolation
 from scorewright.rejects.population import Applicants, Augmented, Inferred
 from scorewright.sample.exclusions import Waterfall, derive_and_exclude
-from scorewright.selection.estimates import estimates
+from scorewright.selection.estimates import estimates, estimates_at
 from scorewright.selection.path import SelectionPath
 from scorewright.tables.names import loose_name
 
 # What these steps say of a chosen variable is said again when it is rebinned.
 _REDONE = ("missing", "outliers", "binning", "derived", BIN_CHECK)
+_SAID_AGAIN = ("refit", "correction", "rounding")
 
 
 def fit_with_rejects(
@@ -58,6 +65,7 @@ def fit_with_rejects(
         first = Run(plan, Loans(frame, observed), Record(record))
         chosen = first.all_steps(()).variables
     record = Record(d for d in first.record if d.variable not in chosen or d.step not in _REDONE)
+    record = Record(decision for decision in record if decision.step not in _SAID_AGAIN)
     record.add(
         STEP, None, "treated", f"{plural(len(rejects.frame), 'reject')}: {described(method)}"
     )
@@ -65,9 +73,14 @@ def fit_with_rejects(
     final = _typed(plan.fresh(chosen), first)
     outcomes = _with_evidence_of(sample.outcomes, observed)
     run = Run(final, Loans(sample.frame(_numeric(final, accepts)), outcomes), record)
-    matrix, table = _refit(run.bin(effects), sample.observed, observed, final, record)
-    card = _with_observed(run.card(matrix, table, waterfall), run, matrix, sample)
-    first.binned |= run.binned
+    run.n_weak, matrix = first.n_weak, run.bin(effects)
+    if plan.refit == "joint" and chosen:
+        terms, table = _refit_jointly(run, matrix, sample.observed, observed)
+    else:
+        matrix, table = _refit(matrix, sample.observed, observed, final, record)
+        terms = run.terms(matrix, table)
+    card = _with_observed(run.card(terms, table, waterfall), run, sample)
+    first.found = first.found | run.found
     return card, first, Diagnostics(sample, card)
 
 
@@ -111,9 +124,8 @@ def _typed(plan: Plan, fitted: Run) -> Plan:
 
 
 def _numeric(plan: Plan, accepts: Loans) -> dict[str, bool]:
-    return {
-        n: type_of(accepts.frame[n], spec_of(plan.binning, n)) == "numeric" for n in plan.candidates
-    }
+    columns = {name: accepts.frame[name] for name in plan.candidates}
+    return {n: type_of(x, spec_of(plan.binning, x)) == "numeric" for n, x in columns.items()}
 
 
 def _at_the_true_mix(accepts: Loans, plan: Plan, record: Record) -> tuple[Loans, Plan]:
@@ -166,14 +178,24 @@ def _refit(
     return matrix.only(names), estimates(path.trial(names) or path.fit, testable.trial(names))
 
 
-def _with_observed(card: CardData, run: Run, matrix: DesignMatrix, sample: Augmented) -> CardData:
+def _refit_jointly(
+    run: Run, matrix: DesignMatrix, rows: Mask, observed: Outcomes
+) -> tuple[Terms, tuple[Estimate, ...]]:
+    for name in matrix.names:
+        run.record.forget(name, lambda decision: decision.action == "entered")
+    terms = run.joint_terms(matrix)
+    matrix, beta = run.regression_of(terms)
+    evidence = DesignMatrix([column.among(rows, observed) for column in matrix.columns], observed)
+    return terms, estimates_at(evidence, beta)
+
+
+def _with_observed(card: CardData, run: Run, sample: Augmented) -> CardData:
     """Booked loans are later compared with the accepts, and applicants with everyone."""
-    variables, booked = card.characteristics, sample.population.accepts.loans.outcomes
-    columns = [column.among(sample.origin == "accept", booked) for column in matrix.columns]
-    codes = [column.codes for column in columns]
-    score = run.scores(card.base_points, variables, codes, len(booked))
-    observed = observed_record(run.plan.design, variables, columns, score, booked)
-    accepts = stored_counts(variables, codes, score, booked)
+    booked = sample.population.accepts.loans.outcomes
+    found = [run.found[name].among(sample.origin == "accept", booked) for name in card.variables]
+    codes = [x.column.codes for x in found]
+    score, observed = observed_record(run.plan.design, card, found, booked, run.n_weak)
+    accepts = stored_counts(card, codes, score, booked)
     card = card.recording(accepts=accepts, design=observed["design"], gini=observed["gini"])
     if not np.isnan(sample.inferred.bad_share).any():
         return card
@@ -181,5 +203,8 @@ def _with_observed(card: CardData, run: Run, matrix: DesignMatrix, sample: Augme
     rejects = Applicants(card, sample.population.rejects.loans)
     everyone = Augmented(sample.population, Inferred(card.pd_at(rejects.score)))
     codes = [everyone.stacked(*pair) for pair in zip(codes, rejects.binned.codes, strict=True)]
-    score = run.scores(card.base_points, variables, codes, len(everyone.outcomes))
-    return card.recording(applicants=stored_counts(variables, codes, score, everyone.outcomes))
+    score = counted_scores(card, codes, len(everyone.outcomes))
+    if card.development.points_by_score:
+        means = points_by_score(card, codes, score, everyone.outcomes.weights)
+        card = card.recording(points_by_score=means)
+    return card.recording(applicants=stored_counts(card, codes, score, everyone.outcomes))

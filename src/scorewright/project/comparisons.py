@@ -8,6 +8,7 @@ import pandas as pd
 
 from scorewright._arrays import Floats
 from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.ranking import Ranking
 from scorewright._estimator.loans import Loans
 from scorewright.card import scoring
 from scorewright.card.data import CardData
@@ -23,6 +24,8 @@ from scorewright.rejects.methods import usual_methods
 from scorewright.review.challenger import compare
 from scorewright.sample.splits import allot
 from scorewright.validation import gini
+
+_MOST_BOOSTED = 150_000
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,10 @@ class Samples:
 
 
 def scored(card: CardData, loans: Loans) -> tuple[Floats, Loans]:
-    """The scores, and the loans that could be scored."""
+    """The scores, signed so that a higher one is safer, and the loans that could be scored."""
     binned = scoring.assign_bins(loans.frame, card.characteristics, card.derived)
-    return scoring.score_of(card, binned)[~binned.failed], loans.take(~binned.failed)
+    score = card.scale.sign * scoring.score_of(card, binned)
+    return score[~binned.failed], loans.take(~binned.failed)
 
 
 def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
@@ -88,3 +92,35 @@ def cross_validate(plan: Plan, samples: Samples, config: Config) -> dict[str, An
         held.outcomes.require_both(f"Fold {number + 1} (see `folds`)")
         ginis.append(gini(held.outcomes.bad, score, sample_weight=held.outcomes.weight))
     return {"gini": float(np.mean(ginis)), "std": float(np.std(ginis, ddof=1)), "folds": ginis}
+
+
+def gini_by_size(fitted: FittedCard, samples: Samples) -> dict[str, Any]:
+    """The test Gini of ever smaller joint cards, of the smooth model and of gradient boosting."""
+    joint, card, test = fitted.run.joint, fitted.card, samples.test_sample
+    assert joint is not None
+    assert test is not None
+    score, test = scored(card, test)
+    codes = [fine.rule.assign(test.frame[fine.name]).codes for fine in joint.fine]
+    rows = replace(joint.model, codes=codes, bad=np.zeros(len(score)))
+
+    def gini_of(score: Floats) -> float:
+        return Ranking.of_rows(test.outcomes.bad, score.round(9), test.outcomes.weight).gini
+
+    cards = [
+        {
+            "variables": len(x.edges),
+            "bins": x.total_bins,
+            "gini": gini_of(-rows.log_odds(x.effects)),
+        }
+        for x in joint.smaller_cards()
+    ]
+    bins = sum(int(np.count_nonzero(c.counts)) for c in card.characteristics)
+    # Beyond so many rows, boosting would take far longer than the card and gain little.
+    some = np.random.default_rng(0).permutation(len(samples.train.frame)) < _MOST_BOOSTED
+    boosted = challenge(card, replace(samples, train=samples.train.take(some)), fitted.run.plan)
+    return {
+        "cards": cards,
+        "card": {"variables": len(card.variables), "bins": bins, "gini": gini_of(score)},
+        "smooth_gini": gini_of(-rows.log_odds(joint.smooth.effects)),
+        "boosting_gini": boosted["challenger_gini"],
+    }

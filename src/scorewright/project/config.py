@@ -14,9 +14,10 @@ from scorewright._estimator.base import Step
 from scorewright._estimator.options import PerVariable, option_fields
 from scorewright.binning.edits import rule_as_options
 from scorewright.card.scorecard import Scorecard, data_of
-from scorewright.errors import InputError
+from scorewright.errors import InputError, warn
 from scorewright.pipeline import ScorecardPipeline
 from scorewright.pipeline.estimator import DEFAULT_STEPS, VariableOptions, steps_of
+from scorewright.pipeline.plan import Refit
 from scorewright.project.config_file import read_toml, toml_text
 from scorewright.review import Thresholds
 from scorewright.sample.calendar import Period
@@ -24,6 +25,7 @@ from scorewright.sample.history import STATISTICS, Statistic
 from scorewright.sample.rows import PanelLayout
 from scorewright.sample.snapshots import SnapshotDesign
 from scorewright.selection import AucPruning, L1Selection, Stepwise
+from scorewright.strategy.reasons import Wording
 from scorewright.tables.options import ReadOptions
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -38,6 +40,11 @@ AUGMENTERS = {
     "all_bad": rejects.AllBad,
     "bureau": rejects.BureauOutcomes,
 }
+_FIRST_BINNING_OPTIONS = {
+    "method", "shape", "max_bins", "min_bins", "min_share", "min_count", "min_goods", "min_bads",
+    "min_woe_gap", "max_pvalue", "fine_bins", "rare_share", "shrinkage", "objective", "solver",
+    "unseen",
+}  # fmt: skip
 
 
 class Section(BaseModel):
@@ -96,6 +103,7 @@ class StrategySection(Section):
     gain: float | None = None
     loss: float | None = None
     refer_band: NotNegative = 0
+    refer_incomplete: bool = True
 
     @model_validator(mode="after")
     def _one_way_to_choose(self) -> Self:
@@ -149,7 +157,8 @@ class _Choice(Section):
 class _ModelChoice(_Choice):
     classes: ClassVar[Mapping[str, type]] = MODELS
     method: Literal["stepwise", "auc_pruning", "l1"] = "stepwise"
-    refit: Literal["woe", "bins"] = "woe"
+    refit: Refit = "woe"
+    max_total_bins: Count | None = None
 
 
 class _RejectsChoice(_Choice):
@@ -181,6 +190,7 @@ class _Project(Section):
     calibration: CalibrationSection | None = None
     grades: GradesSection | None = None
     strategy: StrategySection | None = None
+    reasons: dict[str, Wording] = {}
     validation: ValidationSection = ValidationSection()
 
 
@@ -202,6 +212,23 @@ else:
 
 class Config(_Sections):
     _file: Path | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_released(cls, document: Any) -> Any:
+        """A config that lists every option of its time keeps the card that it gave then."""
+        binning = document.get("binning") if isinstance(document, dict) else None
+        if not isinstance(binning, dict) or binning.keys() != _FIRST_BINNING_OPTIONS:
+            return document
+        kept = {"binning": binning | {"closed": "left"}}
+        strategy = document.get("strategy")
+        if isinstance(strategy, dict) and "refer_incomplete" not in strategy:
+            warn(
+                "This config is of an earlier release, whose cards may accept a blank application. "
+                "Set `refer_incomplete` under [strategy]: true refers those."
+            )
+            kept["strategy"] = strategy | {"refer_incomplete": False}
+        return document | kept
 
     @classmethod
     def read(cls, source: Source | None, data: Mapping[str, Any]) -> Self:
@@ -240,7 +267,8 @@ class Config(_Sections):
             for name, step in DEFAULT_STEPS.items()
             if name != "model"
         }
-        return steps | {"model": self.model.step(), "refit": self.model.refit}
+        own = self.model.model_dump(include={"refit", "max_total_bins"})
+        return steps | {"model": self.model.step()} | own
 
     def thresholds(self) -> Thresholds:
         return Thresholds(**dict(self.lights))
@@ -268,5 +296,5 @@ class Config(_Sections):
         document |= {name: _options_of(step) for name, step in steps.items()}
         document["model"] = self.model.filled(steps["model"])
         document["rejects"] = self.rejects and self.rejects.filled(self.rejects.step())
-        document["behaviour"] = document["behaviour"] or None
+        document |= {name: document[name] or None for name in ("behaviour", "reasons")}
         return toml_text(document, folder)

@@ -20,7 +20,13 @@ from scorewright.errors import InputError
 from scorewright.pipeline.estimator import plan_of
 from scorewright.pipeline.fitting import FittedCard
 from scorewright.pipeline.plan import Plan
-from scorewright.project.comparisons import Samples, challenge, compare_inference, cross_validate
+from scorewright.project.comparisons import (
+    Samples,
+    challenge,
+    compare_inference,
+    cross_validate,
+    gini_by_size,
+)
 from scorewright.project.config import Config, Source
 from scorewright.project.development import Development, Sample
 from scorewright.project.loading import Loaded, load
@@ -167,6 +173,8 @@ def _comparisons(
     found: dict[str, Any] = {}
     if config.validation.challenger:
         found["challenger"] = challenge(fitted.card, samples, fitted.run.plan)
+    if plan.refit == "joint" and samples.test_sample is not None:
+        found["gini_by_size"] = gini_by_size(fitted, samples)
     if config.validation.folds:
         found["cross_validation"] = cross_validate(plan, samples, config)
     if fitted.inference is not None:

@@ -63,7 +63,7 @@ def _policy(card: CardData, summary: dict[str, Any]) -> _Parts:
         forms = {"grade": "", "min_score": "g", "share": ".2%", "pd": ".2%", "bad_rate": ".2%"}
         grades = summary["samples"]["train"]["calibration"]["grades"]
         rows = [[formatted(grade[key], form) for key, form in forms.items()] for grade in grades]
-        yield _Table([("Grade", "From score", "Share", "PD", "Bad rate"), *rows])
+        yield _Table([("Grade", display.bound_heading(card), "Share", "PD", "Bad rate"), *rows])
     for decision in card.development.decisions:
         if decision.step in ("calibration", "cut-offs"):
             yield f"{decision.step.capitalize()}: {decision.reason}"

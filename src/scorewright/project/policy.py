@@ -1,4 +1,6 @@
-"""Applying a config's calibration, grades and cut-offs to a fitted card, in that order."""
+"""Applying a config's calibration, grades, cut-offs and reasons to a fitted card, in that order."""
+
+from typing import Any
 
 import pandas as pd
 
@@ -6,7 +8,7 @@ from scorewright.card.reference import reference, say_if_unknown
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.project.config import Config, StrategySection
 from scorewright.ratings import calibrate, with_grades
-from scorewright.strategy import choose_cutoff, cutoff_table, with_cutoffs
+from scorewright.strategy import choose_cutoff, cutoff_table, with_cutoffs, with_reasons
 
 
 def with_policy(card: Scorecard, config: Config) -> Scorecard:
@@ -21,8 +23,12 @@ def with_policy(card: Scorecard, config: Config) -> Scorecard:
             accept = choose_cutoff(
                 table, approval_rate=strategy.approval_rate, bad_rate=strategy.bad_rate
             )
-        refer = accept - strategy.refer_band if strategy.refer_band else None
-        card = with_cutoffs(card, accept=accept, refer=refer)
+        refer = accept - card.scale.sign * strategy.refer_band if strategy.refer_band else None
+        card = with_cutoffs(
+            card, accept=accept, refer=refer, refer_incomplete=strategy.refer_incomplete
+        )
+    if config.reasons:
+        card = with_reasons(card, {code: dict(x) for code, x in config.reasons.items()})
     return card
 
 
@@ -32,4 +38,7 @@ def _expected_outcomes(card: Scorecard, strategy: StrategySection) -> pd.DataFra
     scores = reference(data_of(card), "population").scores
     bads = scores.counts * data_of(card).pd_at(scores.score)
     goods = scores.counts - bads
-    return cutoff_table(bads, scores.score, good=goods, gain=strategy.gain, loss=strategy.loss)
+    economics: dict[str, Any] = {"gain": strategy.gain, "loss": strategy.loss}
+    return cutoff_table(
+        bads, scores.score, good=goods, higher_is_safer=scores.sign > 0, **economics
+    )

@@ -89,8 +89,9 @@ def _their_outputs(frame: pd.DataFrame, card: Scorecard, score: str) -> dict[str
     }
     prefix = score.removesuffix("score") if score.endswith("score") else ""
     outputs = ["pd", "grade", "decision", "base_points", *(f"points_{x}" for x in card.variables)]
+    reasons = (f"reason_{k}{x}" for k in range(1, MOST_REASONS + 1) for x in ("", "_text"))
     loose = [loose_name(name) for name in names]
-    for name in [*outputs, *(f"reason_{k}" for k in range(1, MOST_REASONS + 1))]:
+    for name in [*outputs, *reasons]:
         key = loose_name(prefix + name)
         if key in loose and key not in map(loose_name, card.inputs):
             found[name] = frame.iloc[:, loose.index(key)]

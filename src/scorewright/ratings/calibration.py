@@ -82,7 +82,7 @@ def _counts(
 ) -> Ranking:
     score = card.score(X)["score"]
     goods, bads, scores = goods_and_bads(0 if y is None else y, None, weight, X=score)
-    sample = Ranking.of_counts(scores, goods, bads)
+    sample = Ranking.of_counts(scores, goods, bads, card.scale.sign)
     if looks_oversampled(data_of(card), sample.bad_rate):
         warn(
             f"These loans are {sample.bad_rate:.1%} bad, like the card's oversampled sample, and "
@@ -96,7 +96,7 @@ def _slope(card: CardData, sample: Ranking) -> float:
 
     overlap = (
         sample.has_both
-        and sample.score[sample.bads > 0].max() > sample.score[sample.goods > 0].min()
+        and sample.safety[sample.bads > 0].max() > sample.safety[sample.goods > 0].min()
     )
     if overlap and sample.gini > 0:
         exog = sm.add_constant(card.scale.log_odds(sample.score))

@@ -130,9 +130,8 @@ class Uplifted(Augmenter):
             low, high = scores.min(), scores.max()
         elif (low := self.band_range[0]) >= (high := self.band_range[1]):
             raise InputError("`band_range` must be [lowest score, highest score].")
-        return np.searchsorted(
-            np.linspace(low, high, self._n_bands + 1)[1:-1], group.score, side="right"
-        )
+        edges = np.sort(group.card.scale.sign * np.linspace(low, high, self._n_bands + 1))
+        return np.searchsorted(edges[1:-1], group.safety, side="right")
 
     def _uplifts(self, population: Population) -> Floats:
         return np.broadcast_to(self.uplift, self._n_bands)[

@@ -86,7 +86,7 @@ def comparison(
 
     def gini(card: CardData) -> float:
         score = Applicants(card, test).score
-        return Ranking.of_rows(test.outcomes.bad, score, test.outcomes.weight).gini
+        return Ranking.of_rows(test.outcomes.bad, score, test.outcomes.weight, card.scale.sign).gini
 
     rows: list[dict[str, Any]] = []
     for method in methods:

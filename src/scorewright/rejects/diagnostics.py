@@ -40,11 +40,12 @@ class Diagnostics:
         accepts, rejects = augmented.population.accepts, augmented.population.rejects
         outcomes = augmented.outcomes
         final = Applicants(card, accepts.loans), Applicants(card, rejects.loans)
-        old = augmented.stacked(accepts.score, rejects.score)
-        new = augmented.stacked(final[0].score, final[1].score)
+        old = augmented.stacked(accepts.safety, rejects.safety)
+        new = augmented.stacked(final[0].safety, final[1].safety)
         self.accepts_only = Scorecard(accepts.card)
         self.accepts_only_mean_pd = rejects.mean_pd
         self.bands = _bands(augmented, old)
+        self.bands["min_score"] *= card.scale.sign
         accepted = accepts.weights.sum() / (accepts.weights.sum() + rejects.weights.sum())
         bad, weight = outcomes.bad, outcomes.weight
         cutoff = choose_cutoff(cutoff_table(bad, old, sample_weight=weight), approval_rate=accepted)
@@ -83,7 +84,7 @@ def _bands(augmented: Augmented, score: Floats) -> pd.DataFrame:
 
 def warn_of_extrapolation(population: Population, record: Record) -> None:
     accepts, rejects = population.accepts, population.rejects
-    beyond: dict[str | None, np.ndarray] = {None: rejects.score < accepts.score.min()}
+    beyond: dict[str | None, np.ndarray] = {None: rejects.safety < accepts.safety.min()}
     for variable, codes in zip(accepts.card.characteristics, rejects.binned.codes, strict=True):
         beyond[variable.name] = (variable.counts == 0)[codes]
         if isinstance(variable.rule, NumericRule):
@@ -91,6 +92,6 @@ def warn_of_extrapolation(population: Population, record: Record) -> None:
             beyond[variable.name] |= (asked < np.nanmin(seen)) | (asked > np.nanmax(seen))
     for name, rows in beyond.items():
         if (share := float(np.average(rows, weights=rejects.weights))) >= _UNCHARTED:
-            what = "lie outside the accepts' range" if name else "score lower than any accept"
+            what = "lie outside the accepts' range" if name else "score worse than any accept"
             reason = f"{share:.0%} of the rejects {what}, so their outcomes are extrapolated."
             record.add(STEP, name, "warning", reason, share, _UNCHARTED)

@@ -61,7 +61,7 @@ class HardCutoff(Uplifted):
     band_range : "accepts", "rejects" or (float, float)
         The scores that the bands span.
     score, pd, bad_rate : float, optional
-        At most one: bad below this score, above this PD, or for this share of the rejects. By
+        At most one: bad if riskier than this score or PD, or for this share of the rejects. By
         default the share is the rejects' mean PD. Each is taken after the `uplift`.
     """
 
@@ -74,8 +74,9 @@ class HardCutoff(Uplifted):
         if sum(x is not None for x in (self.score, self.pd, self.bad_rate)) > 1:
             raise InputError("HardCutoff takes only one of `score`, `pd` and `bad_rate`.")
         if self.score is not None:
-            penalty = rejects.card.scale.factor * np.log(self._uplifts(population))
-            return Inferred((rejects.score - penalty < self.score).astype(float))
+            scale = rejects.card.scale
+            score = rejects.score - scale.factor * np.log(self._uplifts(population))
+            return Inferred((scale.sign * score < scale.sign * self.score).astype(float))
         pds = self._uplifted(rejects.pd, population)
         if self.pd is not None:
             return Inferred((pds > self.pd).astype(float))
@@ -245,7 +246,9 @@ class Reweighting(Augmenter):
             {n: kind == "numeric" for n, kind in kinds.items() if kind != "date"}
         )
         outcomes = replace(everyone.outcomes, bad=everyone.origin != "accept").resampled()
-        binner = Binner(variables={name: {"type": "nominal"} for name in nominal})
+        # A policy's sharp rules make bins with no accepts, which must not be smoothed away.
+        types = {name: {"type": "nominal"} for name in nominal}
+        binner = Binner(shrinkage=0, min_woe_gap=0, rare_share=0.005, variables=types)
         found = bin_columns(binner, Loans(frame, outcomes), Record())
         refused = _fitted([binned.column for binned in found], outcomes)
         factor = 1 / np.maximum(1 - refused[: len(accepts.frame)], 1 / self.max_weight)

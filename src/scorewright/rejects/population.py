@@ -42,6 +42,11 @@ class Applicants:
         return scoring.score_of(self.card, self.binned).astype(float)
 
     @property
+    def safety(self) -> Floats:
+        """The score with the sign that makes a higher one safer."""
+        return self.card.scale.sign * self.score
+
+    @property
     def mean_pd(self) -> float:
         return float(np.average(self.card.pd_at(self.score), weights=self.weights))
 
@@ -55,7 +60,7 @@ class Applicants:
     @property
     def pd(self) -> Floats:
         """The regression's own PD, before rounding and any correction to another bad rate."""
-        return expit(self.card.development.estimates[0].estimate + self.effects.sum(axis=1))
+        return expit(self.card.development.fitted_intercept + self.effects.sum(axis=1))
 
 
 @dataclass(frozen=True)

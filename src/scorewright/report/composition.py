@@ -13,12 +13,12 @@ from scorewright.review.lights import COLOURS, needs_saying
 
 _DEVELOPMENT = (
     made.data, made.design, made.treatment, made.variables, made.bins, made.correlations,
-    made.regression, made.points, works.discrimination, works.calibration, works.stability,
-    made.reject_inference, works.strategy, made.provenance,
+    made.regression, made.points, made.reasons, works.discrimination, works.size,
+    works.calibration, works.stability, made.reject_inference, works.strategy, made.provenance,
 )  # fmt: skip
 _REVIEW = (
     works.discrimination, works.calibration, works.stability, made.bins, works.strategy,
-    made.data, made.points, made.provenance,
+    made.data, made.points, made.reasons, made.provenance,
 )  # fmt: skip
 _CHECKS = {
     "gini": "Gini holds",

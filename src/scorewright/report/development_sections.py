@@ -22,6 +22,12 @@ from scorewright.review.bins import counted_bins
 from scorewright.tables.labels import spelling
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "statsmodels")
+_BASELINES = {
+    "average": "the average applicant's",
+    "cutoff": "those of applicants at or just above the cut-off",
+    "best": "the best bin's",
+    "neutral": "those of a WoE of zero",
+}
 _DROPPED = {"name": ("Dropped", TEXT), "why": ("Why", TEXT)}
 
 
@@ -238,7 +244,12 @@ def regression(subject: Subject) -> Section:
         "vif": ("VIF", ".2f"),
     }
     estimates = [line.model_dump() for line in subject.card.development.estimates]
-    notes = [f"Then: {d.reason}." for d in subject.decisions("treated", steps=["refit", "scaling"])]
+    if subject.decisions("treated", steps=["correction"]):
+        columns["corrected"] = ("In the card", ".3f")
+        for line, variable in zip(estimates[1:], subject.card.characteristics, strict=True):
+            line["corrected"] = variable.coefficient
+    later = subject.decisions("treated", steps=["refit", "correction", "scaling"])
+    notes = [f"Then: {d.reason}." for d in later]
     reading = (
         "The regression is of the bad outcome on WoE, so every variable's "
         "estimate must be negative."
@@ -255,11 +266,28 @@ def points(subject: Subject) -> Section:
     table = Table(
         display.HEADINGS, list(display.lines(subject.card)), [TEXT, TEXT, *["number"] * 4]
     )
-    scale = subject.card.scale.in_words()
+    scale, (low, high) = subject.card.scale, subject.card.score_range
     reading = (
-        f"An applicant's score is the sum of one line per variable; more is safer, with {scale}."
+        "An applicant's score is the sum of one line per variable; more is "
+        f"{'riskier' if scale.reversed else 'safer'}, with {scale.in_words()}."
     )
-    return Section("points", "The scorecard", reading, [replace(table, grouped=True)])
+    table = replace(table, grouped=True)
+    notes = [f"Scores can run from {low:.6g} to {high:.6g}."]
+    notes += [f"Rounding: {d.reason}." for d in subject.decisions("treated", steps=["rounding"])]
+    return Section("points", "The scorecard", reading, [table, *notes], [table])
+
+
+def reasons(subject: Subject) -> Section:
+    card = subject.card
+    labels = {c.name: c.rule.labels() for c in card.characteristics}
+    rows = [
+        (x.code, x.text, "; ".join([*x.variables, *(f"{n}: {labels[n][at]}" for n, at in x.bins)]))
+        for x in card.reasons
+    ]
+    blocks = [Table(["Code", "Sentence", "Given for"], rows, [TEXT] * 3)] if rows else []
+    baseline = _BASELINES[card.reasons_against]
+    reading = f"Reasons are ranked by how far the applicant's points fall short of {baseline}."
+    return Section("reasons", "Reasons", reading, blocks, [])
 
 
 def reject_inference(subject: Subject) -> Section:
@@ -273,7 +301,7 @@ def reject_inference(subject: Subject) -> Section:
                 f"The known odds are {found['odds_ratio']:.1f} times the inferred; "
                 "practice expects 2 to 4."
             )
-        blocks += _inference_tables(found)
+        blocks += _inference_tables(found, display.bound_heading(subject.card))
     reading = (
         "Inferred outcomes are assumptions: they moved bins and points, but no "
         "figure of performance."
@@ -281,9 +309,9 @@ def reject_inference(subject: Subject) -> Section:
     return Section("rejects", "Reject inference", reading, blocks)
 
 
-def _inference_tables(found: dict[str, Any]) -> list[Block]:
+def _inference_tables(found: dict[str, Any], bound: str) -> list[Block]:
     kinds = ("known", "inferred", "total")
-    bands = {"min_score": ("From score", "g")} | {k: (k.capitalize(), ",.0f") for k in kinds[:2]}
+    bands = {"min_score": (bound, "g")} | {k: (k.capitalize(), ",.0f") for k in kinds[:2]}
     bands |= {f"{k}_bad_rate": (f"{k.capitalize()} bad rate", ".1%") for k in kinds}
     rates = pd.DataFrame(found["bands"]).set_index("min_score").rename_axis("Accepts-only score")
     rates = pd.DataFrame({k.capitalize(): rates[f"{k}_bad_rate"] for k in kinds}, dtype=float)

@@ -73,21 +73,21 @@ class Working:
     def interval(self, cell: str, rule: NumericRule) -> str:
         """The cell with the number of the bin, counted from 1."""
         value, missing = self._number(cell), rule.missing_bin + 1
-        formula = (
-            f"1+SUMPRODUCT(--({value}>={':'.join(self.put(*rule.cuts))}))" if rule.cuts else "1"
-        )
-        tests = [
-            (f"={format_number(x)}", code)
-            for code, x in enumerate(rule.special, rule.n_ordinary + 1)
-            if math.isfinite(x)
-        ]
+        formula = "1"
+        for sign, right in ((">=", False), (">", True)):
+            if cuts := [cut.value for cut in rule.edges if cut.right == right]:
+                formula += f"+SUMPRODUCT(--({value}{sign}{':'.join(self.put(*cuts))}))"
+        codes = rule.code_bins.items()
+        tests = [(f"={format_number(x)}", code + 1) for x, code in codes if math.isfinite(x)]
         tests += [(sign + format_number(x), missing) for sign, x in rule.limits()]
         for test, code in reversed([('=""', missing), *tests]):
             formula = self.step(f"IF({value}{test},{code},{formula})")
         return formula
 
     def group(self, cell: str, rule: CategoryRule) -> str:
-        rest = f"IF({self._no_text.format(_key(cell))}>0,{rule.missing_bin + 1},{rule.n_bins})"
+        rest = (
+            f"IF({self._no_text.format(_key(cell))}>0,{rule.missing_bin + 1},{rule.unseen_bin + 1})"
+        )
         return self._find(cell, rule.lookup(), rest)
 
     def _find(self, cell: str, lookup: LabelLookup, formula: str) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from scorewright.card.display import bound_heading
 from scorewright.card.reference import reference
 from scorewright.report import plots
 from scorewright.report.document import LIGHT, TEXT, Beside, Block, Chart, Section, Table
@@ -74,6 +75,36 @@ def discrimination(subject: Subject) -> Section:
     return Section("discrimination", "Discrimination", reading, blocks)
 
 
+def size(subject: Subject) -> Section:
+    blocks: list[Block] = []
+    if found := subject.extras.get("gini_by_size"):
+        own, cards = found["card"], pd.DataFrame(found["cards"])
+        ceilings = {
+            "Gradient boosting": found["boosting_gini"],
+            "Smooth model": found["smooth_gini"],
+        }
+        chart = Chart(
+            "",
+            partial(plots.size, cards, chosen=(own["bins"], own["gini"]), ceilings=ceilings),
+            3.4,
+        )
+        columns = {
+            "variables": ("Variables", ",.0f"),
+            "bins": ("Bins", ",.0f"),
+            "gini": ("Test Gini", ".3f"),
+        }
+        blocks = [
+            Beside([chart, Table.of(found["cards"], columns)]),
+            f"With {own['variables']} variables and {own['bins']} bins, this card has a Gini of "
+            f"{own['gini']:.3f}. Gradient boosting reaches {found['boosting_gini']:.3f}, and the "
+            f"smooth additive model that the card follows {found['smooth_gini']:.3f}.",
+        ]
+    reading = (
+        "Each point is a joint card of that size; the gap to the lines is what simplicity costs."
+    )
+    return Section("size", "The price of simplicity", reading, blocks)
+
+
 def calibration(subject: Subject) -> Section:
     known = {name: x for name, x in subject.labelled.items() if figures_of(x).has_outcomes}
     tables = {name: review.calibration() for name, review in known.items()}
@@ -82,7 +113,7 @@ def calibration(subject: Subject) -> Section:
         main, graded = subject.main or next(iter(tables)), bool(subject.card.grades)
         columns = {
             "grade": ("Grade" if graded else "Scores", TEXT),
-            **({"min_score": ("From score", "g")} if graded else {}),
+            **({"min_score": (bound_heading(subject.card), "g")} if graded else {}),
             "count": ("Count", ",.0f"),
             "pd": ("PD", ".2%"),
             "bad_rate": ("Bad rate", ".2%"),
@@ -90,7 +121,9 @@ def calibration(subject: Subject) -> Section:
             "light": ("Light", LIGHT),
         }
         grades = Table.of(
-            tables[main].replace(-np.inf, np.nan).to_dict("records"), columns, f"{main} sample"
+            tables[main].replace([-np.inf, np.inf], np.nan).to_dict("records"),
+            columns,
+            f"{main} sample",
         )
         tests = [
             {"sample": name, **subject.summaries[name], **subject.summaries[name]["calibration"]}
@@ -178,7 +211,13 @@ def strategy(subject: Subject) -> Section:
         chosen = None if card.cutoffs is None else card.cutoffs.accept
         steps = [*scores.score[scores.band_starts(10)], *([] if chosen is None else [chosen])]
         curve, table = (
-            cutoff_table(scores.bads, scores.score, good=scores.goods, cutoffs=c)
+            cutoff_table(
+                scores.bads,
+                scores.score,
+                good=scores.goods,
+                cutoffs=c,
+                higher_is_safer=scores.sign > 0,
+            )
             for c in (None, steps)
         )
         columns = {
@@ -197,5 +236,5 @@ def strategy(subject: Subject) -> Section:
             f"The card's decision: {d.reason}."
             for d in subject.decisions("edited", steps=["cut-offs"])[-1:]
         ]
-    reading = "A lower cut-off approves more, and adds goods and bads at the marginal odds."
+    reading = "A looser cut-off approves more, and adds goods and bads at the marginal odds."
     return Section("strategy", "Cut-off strategy", reading, blocks, slide)

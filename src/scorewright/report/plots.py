@@ -4,7 +4,7 @@ Where an argument may be a dict, its keys name the samples that are drawn side b
 """
 
 from collections.abc import Collection, Mapping
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from scorewright.errors import InputError, did_you_mean
 from scorewright.report import style
-from scorewright.validation import Discrimination
+from scorewright.report.curves import by_name, cap, ks, roc, scores, thinned
 
 __all__ = [
     "bins",
@@ -25,17 +25,13 @@ __all__ = [
     "ks",
     "roc",
     "scores",
+    "size",
     "stability",
     "strength",
     "trend",
 ]
 
-Item = TypeVar("Item")
 _MOST_BARS = 25
-
-
-def _named(items: Item | Mapping[str, Item]) -> Mapping[str, Item]:
-    return items if isinstance(items, Mapping) else {"": items}
 
 
 def bins(
@@ -60,7 +56,7 @@ def bins(
     -------
     Axes
     """
-    named = _named(tables)
+    named = by_name(tables)
     own = [table[table["variable"] == variable] for table in named.values()]
     if own[0].empty:
         known = next(iter(named.values()))["variable"].unique()
@@ -102,119 +98,6 @@ def _label_bins(ax: Axes, labels: list[str]) -> None:
         )
 
 
-def _curves(
-    powers: Discrimination | Mapping[str, Discrimination], x: str, label: str, ax: Axes | None
-) -> Axes:
-    named = _named(powers)
-    ax = style.prepared(ax, label, "Share of bads refused", percent="xy", grid="xy")
-    ax.plot([0, 1], [0, 1], color=style.MUTED, linewidth=0.8)
-    curves = (_thinned(power.curve()) for power in named.values())
-    handles = [
-        ax.plot(curve[x], curve["hit_rate"], **style.series(i))[0] for i, curve in enumerate(curves)
-    ]
-    style.legend(
-        ax, handles, (f"{name} Gini {power.gini:.3f}".strip() for name, power in named.items())
-    )
-    ax.set(xlim=(0, 1), ylim=(0, 1.01))
-    return ax
-
-
-def _thinned(curve: pd.DataFrame) -> pd.DataFrame:
-    return curve.iloc[np.unique(np.linspace(0, len(curve) - 1, 500).round().astype(int))]
-
-
-def roc(powers: Discrimination | Mapping[str, Discrimination], *, ax: Axes | None = None) -> Axes:
-    """The ROC curve.
-
-    Parameters
-    ----------
-    powers : Discrimination or dict
-        One sample's, or several by name.
-    ax : Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    Axes
-    """
-    return _curves(powers, "false_alarm_rate", "Share of goods refused", ax)
-
-
-def cap(powers: Discrimination | Mapping[str, Discrimination], *, ax: Axes | None = None) -> Axes:
-    """The cumulative accuracy profile.
-
-    Parameters
-    ----------
-    powers : Discrimination or dict
-        One sample's, or several by name.
-    ax : Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    Axes
-    """
-    return _curves(powers, "share", "Share of all loans refused", ax)
-
-
-def ks(power: Discrimination, *, ax: Axes | None = None) -> Axes:
-    """The cumulative scores of bads and of goods, and the widest gap between them.
-
-    Parameters
-    ----------
-    power : Discrimination
-    ax : Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    Axes
-    """
-    ax = style.prepared(ax, "Score", "Share at this score or riskier", percent="y")
-    curve = power.curve().iloc[1:]
-    widest = curve.iloc[int((curve["hit_rate"] - curve["false_alarm_rate"]).abs().argmax())]
-    shown = _thinned(curve)
-    handles = [
-        ax.plot(shown["score"], shown["false_alarm_rate"], **style.series(0))[0],
-        ax.plot(shown["score"], shown["hit_rate"], **style.series(1, style.RED))[0],
-        ax.vlines(widest["score"], widest["false_alarm_rate"], widest["hit_rate"], color=style.INK),
-    ]
-    style.legend(ax, handles, ["Goods", "Bads", f"KS {power.ks:.3f}"])
-    return ax
-
-
-def scores(power: Discrimination, *, ax: Axes | None = None) -> Axes:
-    """The distributions of the scores of goods and of bads.
-
-    Parameters
-    ----------
-    power : Discrimination
-    ax : Axes, optional
-        Where to draw; by default on a new figure.
-
-    Returns
-    -------
-    Axes
-    """
-    ax, curve = style.prepared(ax, "Score", "Share of the group", percent="y"), power.curve()
-    score = curve["score"].to_numpy()[1:]
-    edges = np.histogram_bin_edges(score, 30)
-    if (score == score.round()).all():
-        # Bands of unequal numbers of whole scores would draw a saw.
-        step = np.ceil((np.ptp(score) + 1) / 30)
-        edges = np.arange(score.min(), score.max() + step + 1, step) - 0.5
-    handles = []
-    for name, colour, dash in (
-        ("false_alarm_rate", style.BLUE, "-"),
-        ("hit_rate", style.RED, "--"),
-    ):
-        shares = np.histogram(score, edges, weights=np.diff(curve[name]))[0]
-        ax.stairs(shares, edges, fill=True, color=colour, alpha=0.18)
-        handles.append(ax.stairs(shares, edges, color=colour, linewidth=1.5, linestyle=dash))
-    style.legend(ax, handles, ["Goods", "Bads"])
-    return ax
-
-
 def calibration(
     tables: pd.DataFrame | Mapping[str, pd.DataFrame], *, ax: Axes | None = None
 ) -> Axes:
@@ -231,7 +114,7 @@ def calibration(
     -------
     Axes
     """
-    named = _named(tables)
+    named = by_name(tables)
     ax = style.prepared(ax, "PD", "Bad rate", percent="xy", grid="xy")
     top = 1.06 * max(table[["pd", "bad_rate"]].to_numpy().max() for table in named.values())
     ax.plot([0, top], [0, top], color=style.MUTED, linewidth=0.8)
@@ -350,7 +233,7 @@ def cutoffs(table: pd.DataFrame, *, chosen: float | None = None, ax: Axes | None
     -------
     Axes
     """
-    ax, table = style.prepared(ax, "Cut-off", "Approved", percent="y"), _thinned(table)
+    ax, table = style.prepared(ax, "Cut-off", "Approved", percent="y"), thinned(table)
     right = style.prepared(ax.twinx(), y="Bad rate of the approved", percent="y", grid="")
     steady = table[table["approval_rate"] >= 0.02]  # above that, a single bad is a spike
     handles = [
@@ -399,4 +282,41 @@ def trend(table: pd.DataFrame | pd.Series, *, percent: bool = True, ax: Axes | N
         ax.yaxis.set_major_formatter(style.as_percent)
     ax.set_ylim(bottom=min(0, table.min().min()))
     style.legend(ax, handles, map(str, table.columns))
+    return ax
+
+
+def size(
+    cards: pd.DataFrame,
+    *,
+    chosen: tuple[float, float] | None = None,
+    ceilings: Mapping[str, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Hold-out Gini against the number of bins.
+
+    Parameters
+    ----------
+    cards : DataFrame
+        With `bins` and `gini`, as in the `gini_by_size` of a joint fit's summary.
+    chosen : (float, float), optional
+        The bins and the Gini of a card to mark.
+    ceilings : dict, optional
+        The Ginis of freer models, by name.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    ax = style.prepared(ax, "Bins in the card", "Test Gini")
+    (curve,) = ax.plot(cards["bins"], cards["gini"], marker="o", markersize=4, **style.series(0))
+    drawn = {"Joint cards": curve}
+    for i, (name, gini) in enumerate((ceilings or {}).items(), 1):
+        drawn[name] = ax.axhline(gini, **style.series(i))
+    if chosen is not None:
+        (ring,) = ax.plot(*chosen, "o", markersize=10, fillstyle="none", color=style.INK)
+        drawn["This card"] = ring
+    style.legend(ax, list(drawn.values()), drawn)
+    ax.set_xlim(left=0)
     return ax

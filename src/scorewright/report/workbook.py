@@ -8,9 +8,11 @@ from typing import Any
 import xlsxwriter
 
 from scorewright.card import display
+from scorewright.card.completeness import missing_limit, missing_tests
 from scorewright.card.data import BASE_ROW, CardData, Characteristic
 from scorewright.card.derived import input_columns, needed
 from scorewright.card.expressions import parse
+from scorewright.card.policy import REFER
 from scorewright.card.rules import NumericRule
 from scorewright.errors import shorten
 from scorewright.report.formulas import Working
@@ -98,7 +100,9 @@ class _Book:
                 self._put(self._points, number, column, row[key], style)
 
     def _write_bins(self) -> None:
-        self._headings(self._bins, 0, ["Variable", "Value", "From", "Under", "Points"], left=2)
+        rules = (c.rule for c in self._card.characteristics)
+        upper = "To" if any(x.type == "numeric" and x.closed_right for x in rules) else "Under"
+        self._headings(self._bins, 0, ["Variable", "Value", "From", upper, "Points"], left=2)
         self._bins.freeze_panes(1, 0)
         rows = [(c.name, *row) for c in self._card.characteristics for row in _definitions(c)]
         for number, row in enumerate(rows, 1):
@@ -151,11 +155,15 @@ class _Book:
         intercept, slope, floor = map(format_number, (*card.pd_line(), card.calibration.pd_floor))
         results = {"PD": f"MAX({floor},1/(1+EXP({intercept}+{slope}*B4)))"}
         for name, bands in card.bands().items():
-            bounds = [min(max(least, -1e300), 1e300) for _, least in bands]
+            bounds = [min(max(bound, -1e300), 1e300) for _, bound in bands]
             names, least = (
                 ":".join(self._working.put(*x)) for x in ([label for label, _ in bands], bounds)
             )
-            results[name.capitalize()] = f"INDEX({names},1+SUMPRODUCT(--(B4<{least})))"
+            riskier = ">" if card.scale.reversed else "<"
+            results[name.capitalize()] = f"INDEX({names},1+SUMPRODUCT(--(B4{riskier}{least})))"
+        if (most := missing_limit(card)) is not None:
+            count = "+".join(map(self._working.expression, missing_tests(card)))
+            results["Decision"] = f'IF({count}>{most},"{REFER}",{results["Decision"]})'
         self._put(self._calculator, 3, 0, "Score", "bold")
         self._formula(3, 1, score, "result")
         for row, (name, formula) in enumerate(results.items(), 4):
@@ -175,11 +183,13 @@ def _definitions(variable: Characteristic) -> list[tuple[Any, Any, Any, Any]]:
     rows: list[tuple[Any, Any, Any, Any]]
     if isinstance(rule, NumericRule):
         ends = itertools.pairwise([None, *rule.cuts, None])
-        rows = [(None, *pair, points[i]) for i, pair in enumerate(ends)]
-        rows += [(x, None, None, points[i]) for i, x in enumerate(rule.special, rule.n_ordinary)]
+        # A cut may be closed on either side, so the label tells which bin has each end.
+        labels = rule.labels()
+        rows = [(labels[i], *pair, points[i]) for i, pair in enumerate(ends)]
+        rows += [(x, None, None, points[i]) for x, i in rule.code_bins.items()]
         words = {"<": "under", ">": "over"}
         limits = "".join(f" or {words[sign]} {format_number(x)}" for sign, x in rule.limits())
         return [*rows, (f"(missing{limits})", None, None, points[rule.missing_bin])]
     rows = [(label, None, None, points[code]) for label, code in rule.lookup().exact.items()]
     rows.append(("(missing)", None, None, points[rule.missing_bin]))
-    return [*rows, ("(any other)", None, None, points[-1])]
+    return [*rows, ("(any other)", None, None, points[rule.unseen_bin])]

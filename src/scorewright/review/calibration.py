@@ -89,7 +89,8 @@ class Calibration:
         level = validation.jeffreys_test(mean_pd, counts.sum() / unit, bads.sum() / unit)
         fitted = self.development and len(deciles) > 2
         fit = validation.hosmer_lemeshow(*_real(self._tested), development=fitted)
-        bands = list(zip(deciles["grade"], deciles["min_score"], strict=True))
+        bounds = [*deciles["min_score"][:-1], -scores.sign * math.inf]
+        bands = list(zip(deciles["grade"], bounds, strict=True))
         units = deciles["in_sum"].to_numpy()[band_of(scores.score, bands)]
         geometric_mean = validation.geometric_mean_probability
         return {

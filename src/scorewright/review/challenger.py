@@ -69,7 +69,8 @@ def challenge(
     train = Loans.of(fitting_frame(X_train), y_train, train_weight, None, weighting)
     test = Loans.of(as_frame(X_test), y_test, test_weight, test_groups, weighting)
     train.outcomes.require_both("The training sample")
-    return compare(card.score(test.frame)["score"].to_numpy(), train, test, challenger)
+    score = card.scale.sign * card.score(test.frame)["score"].to_numpy()
+    return compare(score, train, test, challenger)
 
 
 def compare(score: ArrayLike, train: Loans, test: Loans, challenger: Any) -> pd.Series:

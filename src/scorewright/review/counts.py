@@ -4,7 +4,7 @@ Batches add up, and a cluster can aggregate the same counts, so all of them take
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,10 +44,10 @@ class CardCounts:
         score = score if card.whole_points else card.scale.stepped(score)
         columns = [(x, len(c.bins)) for c, x in zip(card.characteristics, codes, strict=True)]
         bins = [np.array(outcomes.count(*column)) for column in columns]
-        squares = scores = Ranking.of_rows(bad, score, weight)
+        squares = scores = Ranking.of_rows(bad, score, weight, card.scale.sign)
         bin_squares = [both.sum(axis=0) for both in bins]
         if outcomes.weighting == "sampling":
-            squares = Ranking.of_rows(bad, score, each := outcomes.squares)
+            squares = Ranking.of_rows(bad, score, each := outcomes.squares, scores.sign)
             bin_squares = [sums_by(x, each, size) for x, size in columns]
         batches = []
         if groups is not None:
@@ -59,7 +59,7 @@ class CardCounts:
     @classmethod
     def of_development(cls, booked: Reference, loans: Floats) -> "CardCounts":
         scores, units = booked.scores, np.array(booked.units)
-        squares = Ranking(scores.score, scores.goods * units[0], scores.bads * units[1])
+        squares = replace(scores, goods=scores.goods * units[0], bads=scores.bads * units[1])
         return cls(scores, booked.bins, loans, squares, [units @ both for both in booked.bins])
 
     def __add__(self, other: "CardCounts") -> "CardCounts":

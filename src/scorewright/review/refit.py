@@ -1,4 +1,4 @@
-"""The card's regression, fitted again on a new sample with the old bins and WoE."""
+"""The card's regression, fitted again on a new sample with the old bins and their values."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from scorewright.selection.path import SelectionPath
 def refitted(card: CardData, codes: list[Ints], outcomes: Outcomes) -> pd.DataFrame:
     """`pvalue` is for the card's coefficient being the true one. NaN where no fit exists."""
     pairs = zip(card.characteristics, codes, strict=True)
-    columns = [Column.counted(c.name, bins, c.column("woe"), outcomes) for c, bins in pairs]
+    columns = [
+        Column.counted(c.name, bins, c.effects / c.coefficient, outcomes) for c, bins in pairs
+    ]
     path = SelectionPath(DesignMatrix(columns, outcomes), [], Record())
     path.enter_all(card.variables, "refitted")
     new = {line.variable: (line.estimate, line.std_error) for line in estimates(path.fit)[1:]}

@@ -8,14 +8,13 @@ its direction. Written in those steps, the constraints are plain bounds.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag, cholesky, solve_triangular
-from scipy.optimize import lsq_linear
+from scipy.linalg import block_diag
 
 from scorewright._arrays import Floats
 from scorewright._counts.kish import unit_at
-from scorewright._logit.likelihood import bin_moments
+from scorewright._logit.bins import BinModel
 from scorewright._logit.matrix import DesignMatrix
-from scorewright._logit.solver import Moments, maximise
+from scorewright._logit.solver import Moments, bounded_step, maximise
 from scorewright.card.data import Binned
 from scorewright.card.record import Record
 
@@ -51,9 +50,11 @@ def _best_change(matrix: DesignMatrix, blocks: Sequence["_Steps"], origin: Float
     unit = unit_at(outcomes.total_bads / outcomes.total, outcomes.units)
     penalties = (x.penalty * c.effect for x, c in zip(blocks, matrix.columns, strict=True))
     penalty = block_diag(np.zeros((1, 1)), *penalties) * unit
+    codes, sizes = [c.codes for c in matrix.columns], [len(c.values) for c in matrix.columns]
+    model = BinModel(codes, sizes, outcomes.bad.astype(float), outcomes.weight)
 
     def penalised(steps: Floats) -> Moments:
-        at = bin_moments(matrix, origin + (change := to_bins @ steps))
+        at = model.moments(origin + (change := to_bins @ steps))
         return Moments(
             float(at.loglik - change @ penalty @ change / 2),
             to_bins.T @ (at.gradient - penalty @ change),
@@ -61,9 +62,7 @@ def _best_change(matrix: DesignMatrix, blocks: Sequence["_Steps"], origin: Float
         )
 
     def within_bounds(steps: Floats, at: Moments) -> Floats:
-        root = cholesky(at.information)
-        pull = solve_triangular(root, at.gradient + at.information @ steps, trans="T")
-        return lsq_linear(root, pull, (bounds[0], bounds[1]), "bvls").x - steps
+        return bounded_step(steps, at, bounds[0], bounds[1])
 
     none = np.zeros(to_bins.shape[1])
     best = maximise(penalised, none, penalised(none), tolerance=1e-7, step_from=within_bounds)

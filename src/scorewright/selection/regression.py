@@ -39,9 +39,19 @@ class Regression(Selector):
                     "keep its coefficient finite. Check it for leakage."
                 )
                 record.add(STEP, name, "warning", reason, rule=LEAKAGE)
-        self.estimates_ = estimates(path.fit)
-        self.table_ = as_table(self.estimates_, Estimate)
+        self._keep(estimates(path.fit))
         return path.fit.names
+
+    def _keep(self, table: tuple[Estimate, ...]) -> None:
+        self.estimates_, self.table_ = table, as_table(table, Estimate)
+
+    def _adopt(
+        self, candidates: Sequence[str], table: tuple[Estimate, ...], record: Record
+    ) -> None:
+        """Take the choice that the joint fit made."""
+        self._note_inputs(candidates)
+        self._keep(table)
+        self._finish([line.variable for line in table[1:]], record)
 
     def _search(self, path: SelectionPath) -> None:
         """Move `path` to the final model, leaving a reason for each variable outside it."""

@@ -238,5 +238,7 @@ def _card_counts(card: CardData, counts: pd.DataFrame) -> CardCounts:
         bins.append(np.array(outcomes.count(code.astype(int), size)))
         bin_squares.append(sums_by(code.astype(int), squares, size))
     bad, score, total, squares, loans = columns(_SCORE)
-    scores, squared = (Ranking.of_rows(bad == 1, score, x) for x in (total, squares))
+    scores, squared = (
+        Ranking.of_rows(bad == 1, score, x, card.scale.sign) for x in (total, squares)
+    )
     return CardCounts(scores, bins, sums_by(bad == 1, loans, 2), squared, bin_squares)

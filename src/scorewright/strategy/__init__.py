@@ -4,6 +4,14 @@ A score at the cut-off, or safer, is accepted. Outcomes are given as in `scorewr
 """
 
 from scorewright.strategy.cutoffs import choose_cutoff, cutoff_table, with_cutoffs
+from scorewright.strategy.reasons import with_reasons
 from scorewright.strategy.swaps import override_report, swap_sets
 
-__all__ = ["choose_cutoff", "cutoff_table", "override_report", "swap_sets", "with_cutoffs"]
+__all__ = [
+    "choose_cutoff",
+    "cutoff_table",
+    "override_report",
+    "swap_sets",
+    "with_cutoffs",
+    "with_reasons",
+]

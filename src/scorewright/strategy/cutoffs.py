@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from scorewright._checks import checked
 from scorewright._counts.ranking import Ranking
+from scorewright.card.completeness import missing_limit
 from scorewright.card.policy import Cutoffs
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, warn
@@ -106,7 +107,9 @@ def choose_cutoff(
     return float(met["cutoff"].iloc[0])
 
 
-def with_cutoffs(card: Scorecard, *, accept: float, refer: float | None = None) -> Scorecard:
+def with_cutoffs(
+    card: Scorecard, *, accept: float, refer: float | None = None, refer_incomplete: bool = True
+) -> Scorecard:
     """A card whose `score` also gives a `decision`: accept, refer or reject.
 
     Scores from `refer` up to just under `accept` are referred.
@@ -115,21 +118,32 @@ def with_cutoffs(card: Scorecard, *, accept: float, refer: float | None = None) 
     ----------
     card : Scorecard
     accept : float
-        The least score that is accepted.
+        The riskiest score that is accepted.
     refer : float, optional
-        The least score that is referred.
+        The riskiest score that is referred.
+    refer_incomplete : bool
+        Refer, whatever its score, an application with more inputs missing than any in development.
 
     Returns
     -------
     Scorecard
     """
-    cutoffs = checked(Cutoffs, {"accept": accept, "refer": refer}, "The cut-offs")
-    points = [variable.column("points") for variable in data_of(card).characteristics]
-    low, high = (data_of(card).base_points + sum(map(end, points)) for end in (min, max))
+    data, cutoffs = (
+        data_of(card),
+        checked(
+            Cutoffs,
+            {"accept": accept, "refer": refer, "refer_incomplete": refer_incomplete},
+            "The cut-offs",
+        ),
+    )
+    low, high = data.score_range
     if not low <= cutoffs.accept <= high:
         warn(
             f"The cut-off {cutoffs.accept:g} lies outside the possible scores, {low:g} to "
             f"{high:g}. A cut-off is a score, not a PD."
         )
-    reason = ", ".join(f"{name} from {least:g}" for name, least in cutoffs.bands()[:-1])
-    return Scorecard(data_of(card).amended("cut-offs", reason, cutoffs=cutoffs))
+    word = "up to" if data.scale.reversed else "from"
+    reason = ", ".join(f"{name} {word} {bound:g}" for name, bound in cutoffs.bands()[:-1])
+    if (most := missing_limit(data.model_copy(update={"cutoffs": cutoffs}))) is not None:
+        reason += f"; refer with {f'more than {most}' if most else 'any'} of its inputs missing"
+    return Scorecard(data.amended("cut-offs", reason, cutoffs=cutoffs))

@@ -12,7 +12,7 @@ from pandas.api import types
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright.errors import InputError, plural
 from scorewright.tables.frames import is_text, plainly_stored
-from scorewright.tables.labels import folded, spelling
+from scorewright.tables.labels import folded, means_missing, spelling
 from scorewright.tables.numbers import EXCEL_ERRORS, contains, parse_numbers
 
 
@@ -121,3 +121,8 @@ def _widen(column: pd.Series) -> Floats:
     if column.dtype == np.float64:
         return np.ascontiguousarray(column.to_numpy())
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def missing_labels(column: pd.Series) -> Mask:
+    labels = as_labels(column)
+    return np.array([*map(means_missing, labels.names), True])[labels.codes]

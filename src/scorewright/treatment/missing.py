@@ -15,6 +15,7 @@ from scorewright._counts.columns import (
     ValueCounts,
     as_number,
     count_values,
+    numeric_codes,
     type_of,
 )
 from scorewright._counts.spec import VariableSpec
@@ -24,7 +25,7 @@ from scorewright.card.record import Record
 from scorewright.errors import InputError, plural
 from scorewright.tables import cells
 from scorewright.tables.faults import numbers_of
-from scorewright.tables.labels import LabelLookup, means_missing, spelling
+from scorewright.tables.labels import LabelLookup, spelling
 from scorewright.tables.numbers import format_number
 
 STEP = "missing"
@@ -47,6 +48,8 @@ class MissingValues(ColumnStep):
         Drop a variable with a larger share of missing values.
     max_row_missing : float
         Leave out of development a row with a larger share of missing values.
+    special : list or dict, optional
+        Codes that are no amounts in any column, as for `Binner`. They are left as they are.
     variables : dict, optional
         Options per variable, among them its `special` codes.
 
@@ -89,7 +92,7 @@ class MissingValues(ColumnStep):
         record, outputs = Record(), []
         self.fill_values_: dict[str, float | str] = {}
         for name, column in loans.columns.items():
-            counts = count_values(column, loans.outcomes, spec_of(step, name))
+            counts = count_values(column, loans.outcomes, spec_of(step, column))
             if counts is not None:
                 if (counts := treat_missing(step, counts, record)) is None:
                     continue
@@ -117,9 +120,11 @@ class MissingValues(ColumnStep):
         frame = self._output_columns(X)
         for name, value in self.fill_values_.items():
             if isinstance(value, str):
-                frame[name] = frame[name].astype(object).mask(_missing_labels(frame[name]), value)
+                frame[name] = (
+                    frame[name].astype(object).mask(cells.missing_labels(frame[name]), value)
+                )
             else:
-                values = valid_numbers(frame[name], spec_of(self._step, name))
+                values = valid_numbers(frame[name], spec_of(self._step, frame[name]))
                 frame[name] = np.where(np.isnan(values), value, values)
         return self._like(X, frame)
 
@@ -128,11 +133,11 @@ def sparse_rows(step: MissingValues, frame: pd.DataFrame) -> Mask:
     missing = np.zeros(len(frame))
     if step.max_row_missing < 1:
         for name in frame.columns:
-            column, spec = frame[name], spec_of(step, name)
+            column, spec = frame[name], spec_of(step, frame[name])
             if type_of(column, spec) == "numeric":
                 missing += np.isnan(valid_numbers(column, spec))
             else:
-                missing += _missing_labels(column)
+                missing += cells.missing_labels(column)
     return missing / max(frame.shape[1], 1) > step.max_row_missing
 
 
@@ -208,9 +213,4 @@ def valid_numbers(column: pd.Series, spec: VariableSpec) -> NDArray[np.floating[
 
 
 def is_special(values: NDArray[np.floating[Any]], spec: VariableSpec) -> Mask:
-    return np.isin(values, [as_number(code, "A special code") for code in spec.special])
-
-
-def _missing_labels(column: pd.Series) -> Mask:
-    labels = cells.as_labels(column)
-    return np.array([*map(means_missing, labels.names), True])[labels.codes]
+    return np.isin(values, numeric_codes(spec, "a variable"))

@@ -35,6 +35,8 @@ class Outliers(ColumnStep):
     cap_percentiles : (float, float)
         The lower and upper percentile for `cap="percentile"`.
     cap_deviations : float
+    special : list or dict, optional
+        Codes that are no amounts in any column, as for `Binner`.
     variables : dict, optional
         Options per variable, among them its `valid` range, ends included.
 
@@ -72,7 +74,7 @@ class Outliers(ColumnStep):
         record = Record()
         self.caps_: dict[str, tuple[float, float]] = {}
         for name, column in loans.columns.items():
-            counts = count_values(column, loans.outcomes, spec_of(step, name))
+            counts = count_values(column, loans.outcomes, spec_of(step, column))
             if isinstance(counts, NumericCounts):
                 self.caps_[name] = _caps(step, counts, record)
         self._finish(self._inputs, record)
@@ -93,7 +95,7 @@ class Outliers(ColumnStep):
         """
         frame = self._output_columns(X)
         for name, caps in self.caps_.items():
-            spec = spec_of(self._step, name)
+            spec = spec_of(self._step, frame[name])
             values = valid_numbers(frame[name], spec)
             frame[name] = np.where(is_special(values, spec), values, np.clip(values, *caps))
         return self._like(X, frame)

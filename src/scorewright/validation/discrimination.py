@@ -284,9 +284,8 @@ class Discrimination:
 
         figures = []
         for _ in range(draws):
-            drawn = Ranking(
-                ranking.score, *map(resampled, (ranking.goods, ranking.bads), self._sizes)
-            )
+            goods, bads = map(resampled, (ranking.goods, ranking.bads), self._sizes)
+            drawn = Ranking(ranking.score, goods, bads)
             figures.append(getattr(discrimination_of(drawn, self._units), measure))
         low, high = np.quantile(figures, [(1 - confidence) / 2, (1 + confidence) / 2])
         return float(low), float(high)
@@ -397,7 +396,8 @@ class Discrimination:
 def discrimination_of(ranking: Ranking, units: tuple[float, float]) -> Discrimination:
     """From counts that need no checking."""
     measures = Discrimination.__new__(Discrimination)
-    measures._ranking, measures._units, measures._sign = ranking, units, 1  # noqa: SLF001
+    measures._ranking = Ranking(ranking.safety, ranking.goods, ranking.bads)  # noqa: SLF001
+    measures._units, measures._sign = units, ranking.sign  # noqa: SLF001
     return measures
 
 
