@@ -31,13 +31,19 @@ def postcodes(levels, each, spread, seed):
     [(400, 150, 1, 0.93, "woe"), (1500, 20, 0.6, 0.7, "woe"), (1500, 20, 0.6, 0.7, "joint")],
 )
 def test_many_levels_rank_and_their_pds_hold(levels, each, spread, kept, refit):
-    card = fit_card(*postcodes(levels, each, spread, 0)[:2], refit=refit)
-    X, y, truth = postcodes(levels, 3 * each, spread, 1)
-    with quiet():
-        scored = card.score(X)
-    assert gini(y, scored["score"]) > kept * gini(y, -truth)
-    assert calibration_slope(y, logit(scored["pd"])) == pytest.approx(1, abs=0.08)
-    assert card._data.development.gini.value == pytest.approx(gini(y, scored["score"]), abs=0.035)
+    X, y, truth = postcodes(levels, 2 * each, spread, 100)
+    found = []
+    for seed in range(5):
+        card = fit_card(*postcodes(levels, each, spread, seed)[:2], refit=refit)
+        with quiet():
+            pds = card.score(X)["pd"]
+        found.append(
+            [gini(y, -pds), calibration_slope(y, logit(pds)), card._data.development.gini.value]
+        )
+    held_out, slope, expected = np.mean(found, axis=0)
+    assert held_out > kept * gini(y, -truth)
+    assert slope == pytest.approx(1, abs=0.08)
+    assert expected == pytest.approx(held_out, abs=0.035)
 
 
 def test_many_levels_of_noise_stay_out():

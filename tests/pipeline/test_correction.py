@@ -54,7 +54,7 @@ def test_the_mean_pd_is_kept_and_the_table_gives_the_pd(X, y, refit):
 
 def test_copies_of_an_account_are_corrected_as_one_loan():
     X, y = applicants(1500, np.random.default_rng(0))
-    rows = X.index.repeat(6)
+    X, rows = X[["a", "b", "c"]], X.index.repeat(6)
     with quiet():
         copied = ScorecardPipeline().fit(X.loc[rows], y[rows], groups=rows.to_numpy()).card_
     once = fit_card(X, y)

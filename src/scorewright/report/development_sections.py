@@ -169,7 +169,7 @@ def bins(subject: Subject) -> Section:
     tables = {name: review.bins() for name, review in subject.labelled.items()}
     if len(subject.later) == len(tables):
         developed = reference(card, "booked" if subject.ranked else "population").bins
-        tables = {"DevelopmentRecord": counted_bins(card, developed, outcomes=True)} | tables
+        tables = {"Development": counted_bins(card, developed, outcomes=True)} | tables
     edits, blocks = _by_variable(subject.decisions("edited", steps=["binning"])), []
     basis = " with the rejects" if card.development.accepts else ""
     for variable in card.characteristics:
@@ -244,10 +244,10 @@ def regression(subject: Subject) -> Section:
         "vif": ("VIF", ".2f"),
     }
     estimates = [line.model_dump() for line in subject.card.development.estimates]
-    if subject.decisions("treated", steps=["correction"]):
+    used = {variable.name: variable.coefficient for variable in subject.card.characteristics}
+    if any(abs(used[line["variable"]] - line["estimate"]) > 1e-6 for line in estimates[1:]):
         columns["corrected"] = ("In the card", ".3f")
-        for line, variable in zip(estimates[1:], subject.card.characteristics, strict=True):
-            line["corrected"] = variable.coefficient
+        estimates = [line | {"corrected": used.get(line["variable"])} for line in estimates]
     later = subject.decisions("treated", steps=["refit", "correction", "scaling"])
     notes = [f"Then: {d.reason}." for d in later]
     reading = (
