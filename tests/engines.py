@@ -34,6 +34,15 @@ def module(name):
         absent(name)
 
 
+@contextmanager
+def chromium():
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with module("playwright.sync_api").sync_playwright() as driver:
+        yield driver.chromium.launch(
+            executable_path=program("chromium", "chromium-browser"), args=flags
+        )
+
+
 def program(*names, also=()):
     folders = os.pathsep.join([os.environ["PATH"], *map(str, also)])
     return next(filter(None, (shutil.which(n, path=folders) for n in names)), None) or absent(

@@ -3,7 +3,8 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 __all__ = ["InputError", "ScorewrightWarning"]
@@ -26,9 +27,9 @@ def warn(message: str) -> None:
     warnings.warn(message, ScorewrightWarning, stacklevel=level)
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8, longest: int = 60) -> str:
     """Quote the first few items for a message."""
-    quoted = [repr(shorten(item) if isinstance(item, str) else item) for item in items]
+    quoted = [repr(shorten(item, longest) if isinstance(item, str) else item) for item in items]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
@@ -49,3 +50,12 @@ def plural(number: float, noun: str) -> str:
     """`3 rows`, `1 row`; a weighted count keeps one decimal."""
     shown = f"{number:,.1f}".removesuffix(".0")
     return f"{shown} {noun}" if shown == "1" else f"{shown} {noun}s"
+
+
+@contextmanager
+def blaming(where: str) -> Iterator[None]:
+    """Say where an error arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

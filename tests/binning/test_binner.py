@@ -279,15 +279,15 @@ def test_edits_survive_clone_and_refit_with_their_reasons(X, y):
         "utilisation", 0.5, reason="policy"
     )
     binner.split("purpose", "car", reason="secured").freeze(["age"], reason="signed off")
-    with pytest.raises(InputError, match="Call `fit` again"):
-        binner.table()
+    assert cuts_of(binner, "utilisation") == sorted([*cuts[1:], 0.5])
     with quiet():
         refitted = clone(binner).fit(X[:2500], y[:2500])
     assert cuts_of(refitted, "utilisation") == sorted([*cuts[1:], 0.5])
     assert cuts_of(refitted, "age") == age_cuts
     assert "car" in bins_of(refitted, "purpose").index
     assert reasons(refitted, "edited") == {
-        "utilisation": "merged bins 0, 1: too close | split at 0.5: policy",
+        "utilisation": f"merged [-inf, {cuts[0]}) and [{cuts[0]}, {cuts[1]}): too close"
+        " | split at 0.5: policy",
         "purpose": "split at 'car': secured",
         "age": "frozen: signed off",
     }

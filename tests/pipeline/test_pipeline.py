@@ -240,10 +240,11 @@ def test_with_no_variable_the_card_says_so(X, y):
 
 def test_edited_bins_go_back_into_the_pipeline(X, y):
     pipeline = ScorecardPipeline(variables={"utilisation": {"max_bins": 4}}).fit(X, y)
+    first, second = pipeline.binning_.table("utilisation")["bin"][:2]
     edited = pipeline.binning_.merge("utilisation", [0, 1], reason="committee")
     card = pipeline.set_params(binning=edited).fit(X, y).card_
     assert len(bins_of(card, "utilisation")) == 4  # three intervals, and missing
-    assert reasons(card, "edited") == {"utilisation": "merged bins 0, 1: committee"}
+    assert reasons(card, "edited") == {"utilisation": f"merged {first} and {second}: committee"}
 
 
 def test_it_works_inside_scikit_learn(X, y):

@@ -108,16 +108,8 @@ def test_a_card_alone_gets_a_report_that_says_it_is_untested(card, X, y, tmp_pat
 @pytest.mark.engine
 @pytest.mark.parametrize("width", [1366, 390])
 def test_a_real_browser_loads_it_with_no_error_and_no_request(hostile, width):
-    playwright, seen = engines.module("playwright.sync_api"), []
-    quiet_flags = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=engines.program("chromium", "chromium-browser"), args=quiet_flags
-        )
+    seen = []
+    with engines.chromium() as browser:
         page = browser.new_page(viewport={"width": width, "height": 768}, offline=True)
         for event in ("console", "pageerror", "dialog", "request"):
             page.on(event, lambda what: seen.append(getattr(what, "url", None) or repr(what)))

@@ -65,4 +65,7 @@ class VariableSpec(ColumnSpec):
     cuts: list[FiniteFloat | Over] | None = None
     groups: list[Annotated[list[Value], Field(min_length=1)]] | None = None
     rare: list[Value] = []
+    joins: dict[str, Value] = {}  # Missing, Unseen or a special code, and the bin that it is in
+    names: dict[str, str] = {}
     reason: str | list[str] = []
+    history: list[dict[str, str | None]] = []  # the records of a Binner's own edits

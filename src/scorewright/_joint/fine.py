@@ -8,9 +8,8 @@ from scorewright._arrays import Floats, Ints
 from scorewright._counts.columns import NumericCounts
 from scorewright._counts.outcomes import Outcomes
 from scorewright.binning.cuts import quantile_cuts, tail_cuts
-from scorewright.binning.filling import AnyRule, BinnedColumn, with_fill
+from scorewright.binning.filling import AnyRule, BinnedColumn, shape_of, with_fill
 from scorewright.binning.levels import Levels, ordinal_levels
-from scorewright.binning.limits import has_shape
 from scorewright.binning.optimal import Edges
 from scorewright.binning.search import LEEWAY, RuleSearch
 from scorewright.card.rules import NumericRule
@@ -47,7 +46,7 @@ class FineBins:
         fine = with_fill(search.counts, _fine_rule(search, min(n_fine, search.n_fine)))
         codes = fine.codes(search.counts.rows)  # type: ignore[arg-type]
         goods, bads = outcomes.count(codes, fine.n_bins)
-        return cls(search, fine, codes, goods, bads, _shape(binned), np.arange(fine.n_ordinary))
+        return cls(search, fine, codes, goods, bads, shape_of(binned), np.arange(fine.n_ordinary))
 
     @property
     def name(self) -> str:
@@ -82,7 +81,8 @@ class FineBins:
 def _is_settled(search: RuleSearch) -> bool:
     """Bins that were given, or that only another method or solver can find, stay as they are."""
     ours = (search.options.method, search.options.solver) == ("optimal", "exact")
-    return search.is_manual or not ours or bool(search.credibility) or not search.counts.sizes.any()
+    stated = search.is_manual or search.spec.joins or search.spec.names
+    return bool(stated) or not ours or bool(search.credibility) or not search.counts.sizes.any()
 
 
 def _fine_rule(search: RuleSearch, n_fine: int) -> AnyRule:
@@ -96,16 +96,3 @@ def _fine_rule(search: RuleSearch, n_fine: int) -> AnyRule:
     # Sorted by bad rate and then merged, levels would already have used up their luck.
     most = n_fine if counts.type == "ordinal" else 200
     return search.category_rule(levels.at_most(most).groups, rare)
-
-
-def _shape(binned: BinnedColumn) -> str:
-    """The one that was asked for, or else the one that the variable has by itself."""
-    search, column, size = binned.search, binned.column, binned.variable.rule.n_ordinary
-    assert search is not None
-    if binned.variable.rule.type == "nominal":
-        return "ascending"
-    if search.options.shape != "auto":
-        return search.options.shape
-    counts = column.goods[:size], column.bads[:size]
-    shapes = ("ascending", "descending", "peak", "valley")
-    return next((x for x in shapes if has_shape(*counts, search.limits.totals, x)), "none")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from scorewright._arrays import Floats, sums_by
+from scorewright._arrays import Floats
 from scorewright._counts.kish import unit_at
 from scorewright._joint.coarsening import Coarsening, Costs
 from scorewright._joint.fine import FineBins
@@ -27,8 +27,8 @@ from scorewright.selection.path import STEP
 
 # The smooth model's solve is cubic in its fine bins.
 _ALL_FINE_BINS, _FEWEST_FINE_BINS, _MOST_VARIABLES = 2000, 12, 150
+_LEAST_CHANCE = 0.85  # that a candidate has an effect
 # The costs of a bin and of a variable where rows x p x (1 - p) is 1,200, and how they grow with it.
-_LEAST_CHANCE = 0.85
 _COSTS, _GROWTH = (0.08, 0.95), 0.85
 # What the card keeps of the smooth model's degrees of freedom; by trials, as in `card.optimism`.
 _FREEDOM_PER_VARIABLE, _FREEDOM_PER_BIN = 1.0, 0.5
@@ -90,30 +90,25 @@ class JointFit:
             self._record.add(STEP, name, "dropped", reason)
         return [name for name in matrix.names if name in wanted]
 
-    def choose(self, budget: Budget) -> tuple[list[BinnedColumn], Terms]:
-        outcomes = self._outcomes
+    def choose(self, budget: Budget) -> list[BinnedColumn]:
+        if not self.fine:
+            return []
+        self.smooth = fit_smooth(self.model, self.fine, self._outcomes.total)
+        search = self._search(budget)
+        return [self._filled(search, i) for i in search.edges]
+
+    def terms(self, chosen: Sequence[BinnedColumn]) -> Terms:
+        """For any bins: those that were chosen, or the same after edits."""
+        if not chosen:
+            return Terms([], 0.0, [], [])
+        columns, pds = [x.for_fitting for x in chosen], self.model.bad
         if self.fine:
-            self.smooth = fit_smooth(self.model, self.fine, outcomes.total)
-            search = self._search(budget)
-        if not self.fine or not search.edges:
-            return [], Terms(
-                [], math.log(outcomes.total_bads / (outcomes.total - outcomes.total_bads)), [], []
-            )
-        chosen = [self._filled(search, i) for i in search.edges]
-        columns = [x.for_fitting for x in chosen]
-        start = [search.effects[:1]]
-        for i, column in zip(search.edges, columns, strict=True):
-            by_row = search.effects[self.model.places[i]][self.fine[i].codes] * outcomes.weights
-            start.append(
-                sums_by(column.codes, by_row, len(column.values))
-                / np.maximum(column.counts, 1e-300)
-            )
-        # The smooth model's PDs stand in for the outcomes, so the card's do not overreach.
-        pds = expit(self.model.log_odds(self.smooth.effects))
+            # The smooth model's PDs stand in for the outcomes, so the card's do not overreach.
+            pds = expit(self.model.log_odds(self.smooth.effects))
         model = BinModel(
             [x.codes for x in columns], [len(x.values) for x in columns], pds, self._weight
         )
-        return chosen, fit_points(model, [x.variable for x in chosen], np.concatenate(start))
+        return fit_points(model, [x.variable for x in chosen], model.backfitted(ridge=1))
 
     def _search(self, budget: Budget) -> Coarsening:
         search = Coarsening(self.fine, self.model.places, self.smooth, self._forced)
@@ -153,7 +148,7 @@ class JointFit:
         fine.search.record = self._record
         found = fill_bins(fine.search, fine.merged(search.edges[i]), self._outcomes)
         freedom = _FREEDOM_PER_VARIABLE + _FREEDOM_PER_BIN * search.n_bins(i)
-        return replace(found, column=replace(found.column, freedom=freedom))
+        return replace(found, column=replace(found.column, freedom=freedom), search=fine.search)
 
     def kept_share(self, terms: Terms, log_odds: Floats) -> float:
         """Sizing a variable's priors used nearly a degree of freedom, which they do not undo."""

@@ -11,7 +11,7 @@ from scorewright._logit.bins import BinModel
 from scorewright.card.data import Binned
 from scorewright.card.terms import Terms
 
-_ROUNDS = 8
+_ROUNDS = 12
 _LEAST_SLOPE = 0.05  # of the effects on the WoE, so that no step is flat
 
 

@@ -1,21 +1,31 @@
 """The binning step."""
 
-from collections.abc import Sequence
+import copy
+import datetime as dt
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from scorewright._checks import Value
-from scorewright._estimator.loans import Data
+from scorewright._checks import Value, checked
+from scorewright._estimator.loans import Data, Loans
+from scorewright._estimator.options import PerVariable
 from scorewright.binning.columns import bin_columns
-from scorewright.binning.edits import Options, merged_bins, rule_as_options, split_bins
+from scorewright.binning.edits import Edit, as_list, merged, split
+from scorewright.binning.frozen import rule_as_options
 from scorewright.binning.options import BinningOptions
 from scorewright.card import scoring
 from scorewright.card.data import BIN_COLUMNS, Binned
+from scorewright.card.grouping import Grouping
 from scorewright.card.record import Record
-from scorewright.errors import InputError, did_you_mean
+from scorewright.errors import InputError, blaming, did_you_mean
+from scorewright.tables.names import loose_name
+
+Time = dt.datetime | dt.date | str | None
 
 
 class Binner(BinningOptions):
@@ -93,20 +103,38 @@ class Binner(BinningOptions):
         self
         """
         record = Record()
-        found = bin_columns(self, self._loans(X, y, sample_weight), record)
-        self._keep([binned.variable for binned in found], record)
+        loans = self._loans(X, y, sample_weight)
+        found = [binned.variable for binned in bin_columns(self, loans, record)]
+        self._keep(found, record, {variable.name: loans for variable in found})
         return self._announce(record)
 
-    def _keep(self, variables: Sequence[Binned], record: Record) -> None:
-        self._binned, self._edited = list(variables), False
+    def _keep(self, variables: Sequence[Binned], record: Record, loans: dict[str, Loans]) -> None:
+        """`loans` refers to each variable's rows, so that an edit can be counted at once."""
+        self._binned, self._rows = list(variables), loans
         self._finish([variable.name for variable in variables], record)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds no loans."""
+        state: dict[str, Any] = super().__getstate__()
+        return state | {"_rows": {}} if "_rows" in state else state
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        twin._inherited = inherited_by(self)  # noqa: SLF001
+        return twin
+
     def _adopt(
-        self, candidates: Sequence[str], variables: Sequence[Binned], record: Record
+        self,
+        candidates: Sequence[str],
+        variables: Sequence[Binned],
+        record: Record,
+        loans: dict[str, Loans],
+        inherited: PerVariable,
     ) -> None:
-        """Take the bins that a pipeline found."""
+        """Take the bins that a pipeline found, under its own `inherited` options."""
         self._note_inputs(candidates)
-        self._keep(variables, record)
+        self._keep(variables, record, loans)
+        self._inherited = copy.deepcopy(inherited)
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
         """Each binned variable's weight of evidence.
@@ -121,7 +149,7 @@ class Binner(BinningOptions):
         DataFrame or ndarray
             Whichever `X` is.
         """
-        return self._like(X, scoring.woe_frame(self._frame(X), self._current(), ()))
+        return self._like(X, scoring.woe_frame(self._frame(X), self._binned, ()))
 
     def table(self, variable: str | None = None) -> pd.DataFrame:
         """One row per bin, of all variables or of one. For one, the index numbers its bins.
@@ -135,97 +163,144 @@ class Binner(BinningOptions):
         DataFrame
             The columns of `Scorecard.table` up to `iv`.
         """
-        shown = self._current() if variable is None else [self._find(variable, self._current())]
+        check_is_fitted(self)
+        shown = self._binned if variable is None else [self._find(variable)]
         return pd.DataFrame([row for binned in shown for row in binned.rows()], columns=BIN_COLUMNS)
 
-    def merge(self, variable: str, bins: Sequence[int], *, reason: str) -> Self:
-        """Merge bins, numbered as in `table(variable)`, from the next `fit` on.
+    def merge(
+        self,
+        variable: str,
+        bins: Iterable[int | str],
+        *,
+        reason: str,
+        author: str | None = None,
+        time: Time = None,
+    ) -> Self:
+        """Merge bins. `table` and `transform` follow at once, and a card at the next `fit`.
 
         Parameters
         ----------
         variable : str
-        bins : list of int
-            Two or more; neighbours, unless the variable is nominal.
+        bins : sequence of int or str
+            Two or more, by label or as numbered in `table(variable)`. Intervals must be neighbours.
         reason : str
             Why, for the card's record.
+        author : str, optional
+        time : datetime or str, optional
+            When. It is never taken from the clock, so that a card's bytes repeat.
 
         Returns
         -------
         self
         """
-        return self._edit(variable, *merged_bins(variable, self._bins(variable), bins), reason)
 
-    def split(self, variable: str, at: Value | Sequence[Value], *, reason: str) -> Self:
-        """Add a cut, or give some categories a bin of their own, from the next `fit` on.
+        def change(before: Grouping) -> tuple[Grouping, str]:
+            return merged(
+                before, [before.find(x) if isinstance(x, str) else x for x in as_list(bins)]
+            )
+
+        return self._edit(variable, "merge", change, reason=reason, author=author, time=time)
+
+    def split(
+        self,
+        variable: str,
+        at: Value | Iterable[Value],
+        *,
+        reason: str,
+        author: str | None = None,
+        time: Time = None,
+    ) -> Self:
+        """Add a cut, or give some categories a bin of their own. See `merge`.
 
         Parameters
         ----------
         variable : str
-        at : number, label or list
+        at : number, label or sequence
             The cuts; the labels to set apart; or the ordinal level that starts a new bin.
         reason : str
             Why, for the card's record.
+        author : str, optional
+        time : datetime or str, optional
+            When. It is never taken from the clock, so that a card's bytes repeat.
 
         Returns
         -------
         self
         """
-        return self._edit(variable, *split_bins(variable, self._bins(variable), at), reason)
+        change = functools.partial(split, places=as_list(at))
+        return self._edit(variable, "split", change, reason=reason, author=author, time=time)
 
-    def freeze(self, variables: Sequence[str] | None = None, *, reason: str) -> Self:
+    def freeze(
+        self,
+        variables: Iterable[str] | None = None,
+        *,
+        reason: str,
+        author: str | None = None,
+        time: Time = None,
+    ) -> Self:
         """Keep the bins of these variables, or of all, in every later `fit`.
+
+        That includes their names, and where missing values, codes and new labels went.
 
         Parameters
         ----------
-        variables : list of str, optional
+        variables : sequence of str, optional
         reason : str
             Why, for the card's record.
+        author : str, optional
+        time : datetime or str, optional
+            When. It is never taken from the clock, so that a card's bytes repeat.
 
         Returns
         -------
         self
         """
         check_is_fitted(self)
-        names = [variables] if isinstance(variables, str) else variables
-        for name in self._outputs if names is None else names:
-            self._edit(name, {}, "frozen", reason, changed=False)
+        for name in self._outputs if variables is None else as_list(variables):
+            self._edit(
+                name, "freeze", lambda x: (x, "frozen"), reason=reason, author=author, time=time
+            )
         return self
 
-    def _current(self) -> list[Binned]:
-        check_is_fitted(self)
-        if self._edited:
-            raise InputError("The bins were edited after the last fit. Call `fit` again.")
-        return self._binned
-
-    @staticmethod
-    def _find(name: str, variables: list[Binned]) -> Binned:
-        by_name = {variable.name: variable for variable in variables}
+    def _find(self, name: str) -> Binned:
+        by_name = {variable.name: variable for variable in self._binned}
         if name not in by_name:
             raise InputError(f"{name!r} was not binned. {did_you_mean(name, by_name)}")
         return by_name[name]
 
-    def _bins(self, name: str) -> Options:
-        """The variable's bins as options, with any edits since the last fit."""
-        check_is_fitted(self)
-        bins = rule_as_options(self._find(name, self._binned).rule)
-        own = (self.variables or {}).get(name, {}) if self._edited else {}
-        return bins | {
-            key: own[key] for key in ("cuts", "groups", "rare") if own.get(key) is not None
-        }
-
     def _edit(
-        self, name: str, bins: Options, done: str, reason: str, *, changed: bool = True
+        self, name: str, action: str, change: Callable[[Grouping], tuple[Grouping, str]], **who: Any
     ) -> Self:
         # An edit goes into the parameters, so that it survives `clone` and `fit`.
-        if not reason.strip():
-            raise InputError("An edit needs a reason, which goes into the card's record.")
-        own = (self.variables or {}).get(name, {})
-        earlier = own.get("reason", [])
-        reasons = [*([earlier] if isinstance(earlier, str) else earlier), f"{done}: {reason}"]
-        options = own | self._bins(name) | bins | {"reason": reasons}
-        self.variables = (self.variables or {}) | {name: options}
-        self._edited |= changed
+        check_is_fitted(self)
+        before = Grouping((old := self._find(name)).rule)
+        edit = checked(Edit, {"variable": name, "action": "release", **who}, "The edit")
+        with blaming(name):
+            after, done = change(before)
+        entry = edit.recorded(done, before.describe(), after.describe()).model_dump(
+            exclude_none=True
+        )
+        key = next((x for x in self.variables or {} if loose_name(x) == loose_name(name)), name)
+        own = (self.variables or {}).get(key, {})
+        history = [*own.get("history", ()), entry | {"rule": action}]
+        variables = (self.variables or {}) | {
+            key: own | rule_as_options(after.rule) | {"history": history}
+        }
+        if action != "freeze":
+            self._binned[self._binned.index(old)] = self._counted(name, variables[key])
+        self.variables = variables
         return self
+
+    def _counted(self, name: str, options: dict[str, Any]) -> Binned:
+        if name not in self._rows:
+            raise InputError("A copied or unpickled Binner has no rows to count. Call `fit` again.")
+        step, loans = clone(self).set_params(variables={name: options}), self._rows[name]
+        return bin_columns(step, Loans(loans.frame[[name]], loans.outcomes), Record())[0].variable
+
+
+def inherited_by(binner: Binner) -> PerVariable:
+    """The `variables` of the pipeline that last fitted it."""
+    return getattr(binner, "_inherited", {})
 
 
 def binned_variables(binner: Binner) -> list[Binned]:

@@ -1,81 +1,158 @@
-"""Merging and splitting bins by hand. An edit is new cuts or groups, and a reason."""
+"""An edit as data: what was done to which variable, and by whom, when and why."""
 
-from collections.abc import Sequence
-from typing import Any
+import datetime as dt
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    StringConstraints,
+    model_validator,
+)
 
 from scorewright._checks import Value
 from scorewright._counts.columns import as_number
-from scorewright._counts.spec import Special
+from scorewright._counts.spec import Over
 from scorewright.binning.cuts import given_cuts
-from scorewright.card.rules import CategoryRule, Cut, NumericRule
-from scorewright.errors import InputError, listing
+from scorewright.binning.options import Shape
+from scorewright.card.grouping import Grouping
+from scorewright.card.record import Decision
+from scorewright.card.rules import CategoryRule, NumericRule
+from scorewright.errors import InputError, listing, shorten
 from scorewright.tables.labels import spelling
+from scorewright.tables.numbers import format_number
 
-Options = dict[str, Any]
+Action: TypeAlias = Literal[
+    "add_cut", "remove_cut", "move_cut", "merge", "move", "name", "points", "rebin",
+    "force", "ban", "release",
+]  # fmt: skip
+# The keys that each action needs, and those that it may have.
+_KEYS: dict[str, tuple[set[str], set[str]]] = {
+    "add_cut": ({"at"}, set()),
+    "remove_cut": ({"at"}, set()),
+    "move_cut": ({"at", "to"}, set()),
+    "merge": ({"bins"}, set()),
+    "move": ({"values"}, {"into"}),
+    "name": ({"bin", "name"}, set()),
+    "points": ({"bin"}, {"points"}),
+    "rebin": (set(), {"shape"}),
+}
+_OF_ALL = {"variable", "action", "reason", "author", "time"}
+STEP = "edits"
 
 
-def merged_bins(name: str, bins: Options, positions: Sequence[int]) -> tuple[Options, str]:
-    chosen = sorted(set(positions))
-    count = len(bins["cuts"]) + 1 if "cuts" in bins else len(bins["groups"])
-    if len(chosen) < 2 or chosen[0] < 0 or chosen[-1] >= count:
-        raise InputError(f"{name}: to merge, give two or more bins from 0 to {count - 1}.")
-    first, last = chosen[0], chosen[-1]
-    if bins["type"] != "nominal" and last - first >= len(chosen):
-        raise InputError(f"{name} is {bins['type']}, so only neighbouring bins can merge.")
-    done = f"merged bins {listing(chosen)}"
-    if "cuts" in bins:
-        return {"cuts": bins["cuts"][:first] + bins["cuts"][last:]}, done
-    groups = [group for i, group in enumerate(bins["groups"]) if i not in chosen]
-    groups.insert(first, [label for i in chosen for label in bins["groups"][i]])
-    return {"groups": groups}, done
+def as_list(values: Any) -> list[Any]:
+    """From one value, or from any sequence, array or set of them."""
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        return [values]
+    return list(values.tolist() if hasattr(values, "tolist") else values)
 
 
-def split_bins(name: str, bins: Options, at: Value | Sequence[Value]) -> tuple[Options, str]:
-    places = [at] if isinstance(at, str) or not isinstance(at, Sequence) else list(at)
-    if "cuts" in bins:
-        cuts = [_as_cut(name, place) for place in places]
-        if set(given_cuts(cuts)) & set(given_cuts(bins["cuts"])):
-            raise InputError(f"{name} already has a cut at {listing(places)}.")
-        edges = given_cuts([*bins["cuts"], *cuts])
-        return {"cuts": [cut.as_option() for cut in edges]}, f"split at {listing(places)}"
+Values: TypeAlias = Annotated[tuple[Value, ...], BeforeValidator(as_list)]
+Text: TypeAlias = Annotated[str, StringConstraints(strip_whitespace=True, max_length=2000)]
+
+
+class Edit(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    variable: str
+    action: Action
+    at: FiniteFloat | Over | None = None
+    to: FiniteFloat | Over | None = None
+    bin: Value | None = None
+    bins: Values | None = None
+    values: Values | None = None
+    into: Value | None = None
+    name: Text | None = None
+    points: Annotated[float, Field(gt=-1e9, lt=1e9)] | None = None
+    shape: Shape | None = None
+    reason: Text
+    author: Text | None = None
+    time: dt.datetime | dt.date | None = None
+
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        needed, optional = _KEYS.get(self.action, (set(), set()))
+        given = set(self.model_dump(exclude_none=True)) - _OF_ALL
+        if lacking := sorted(needed - given):
+            raise ValueError(f"{self.action!r} needs {listing(lacking)}")
+        if extra := sorted(given - needed - optional):
+            raise ValueError(f"{self.action!r} does not take {listing(extra)}")
+        if not self.reason:
+            raise ValueError("an edit needs a reason, which goes into the card's record")
+        return self
+
+    @property
+    def changes_bins(self) -> bool:
+        return self.action in _KEYS
+
+    def applied(
+        self, before: Grouping, search: Callable[[Shape], NumericRule | CategoryRule]
+    ) -> tuple[Grouping, str]:
+        """The bins afterwards, and what was done. `search` bins the variable automatically."""
+        if self.at is not None:
+            (at,), (to,) = (
+                given_cuts([self.at]),
+                given_cuts([self.at if self.to is None else self.to]),
+            )
+            if self.action == "move_cut":
+                return before.move_cut(at, to), f"moved the cut at {at} to {to}"
+            if self.action == "add_cut":
+                return before.add_cut(at), f"split at {at}"
+            return before.remove_cut(at), f"removed the cut at {at}"
+        labels = [shorten(label) for label in before.rule.labels()]
+        if self.bins is not None:
+            return merged(before, list(map(before.find, self.bins)))
+        if self.values is not None:
+            into = None if self.into is None else before.find(self.into)
+            where = "a bin of its own" if into is None else labels[into]
+            return before.move(self.values, into), f"moved {listing(self.values)} into {where}"
+        if self.bin is None:
+            shape = self.shape or "auto"
+            return Grouping(search(shape)), f"binned again with the shape {shape!r}"
+        position = before.find(self.bin)
+        if self.name is not None:
+            return before.with_name(position, self.name), f"named {labels[position]} {self.name!r}"
+        earns = (
+            "its fitted points" if self.points is None else f"{format_number(self.points)} points"
+        )
+        return before.with_points(position, self.points), f"gave {labels[position]} {earns}"
+
+    def recorded(self, done: str, before: str, after: str) -> Decision:
+        return Decision(
+            step=STEP,
+            variable=self.variable,
+            action="edited",
+            reason=f"{done}: {self.reason}",
+            rule=self.action,
+            author=self.author,
+            time=self.time and self.time.isoformat(),
+            before=before,
+            after=after,
+        )
+
+
+def merged(before: Grouping, positions: list[int]) -> tuple[Grouping, str]:
+    after, labels = before.merge(positions), before.rule.labels()
+    return after, "merged " + " and ".join(shorten(labels[at]) for at in sorted(set(positions)))
+
+
+def split(before: Grouping, places: list[Value]) -> tuple[Grouping, str]:
+    """At cuts; or with some labels of one group set apart, from an ordinal's level onwards."""
+    if isinstance(rule := before.rule, NumericRule):
+        cuts = given_cuts(x if str(x).startswith(">") else as_number(x, "A cut") for x in places)
+        after = functools.reduce(Grouping.add_cut, cuts, before)
+        return after, f"split at {', '.join(map(str, cuts))}"
     labels = list(map(spelling, places))
-    groups = [list(map(spelling, group)) for group in bins["groups"]]
-    home = next((i for i, group in enumerate(groups) if set(labels) < set(group)), None)
-    if home is None or not labels:
-        raise InputError(f"{name}: {listing(labels)} must be some, but not all, of one group.")
-    group = groups[home]
-    parts = [[label for label in group if label not in labels], labels]
-    if bins["type"] == "ordinal":
-        start = min(map(group.index, labels))
-        if not start or len(labels) > 1:
-            raise InputError(f"{name} is ordinal: give the one level that is to start a new bin.")
-        parts = [group[:start], group[start:]]
-    rare = [label for label in bins.get("rare", ()) if label in parts[0]]
-    options = {"groups": groups[:home] + parts + groups[home + 1 :]}
-    return options | ({"rare": rare} if rare else {}), f"split at {listing(labels)}"
-
-
-def _as_cut(name: str, place: Value) -> float | str:
-    if isinstance(place, str) and place.startswith(">"):
-        return Cut(as_number(place[1:], f"A cut of {name}"), right=True).as_option()
-    return as_number(place, f"A cut of {name}")
-
-
-def _special_as_option(rule: NumericRule | CategoryRule) -> Special:
-    bins, names = rule.code_bins, dict(rule.names)
-    members = {at: [code for code in bins if bins[code] == at] for at in bins.values()}
-    if members and members.keys() <= names.keys():
-        return {names[at]: codes for at, codes in members.items()}
-    return [codes if codes[1:] else codes[0] for codes in members.values()]
-
-
-def rule_as_options(rule: NumericRule | CategoryRule) -> Options:
-    """The per-variable options that give these bins again."""
-    options: Options = {"type": rule.type, "special": _special_as_option(rule)}
-    if isinstance(rule, NumericRule):
-        valid = {} if rule.valid == (None, None) else {"valid": rule.valid}
-        return options | valid | {"cuts": [x.as_option() for x in rule.edges], "closed": "auto"}
-    order = {"order": [x for group in rule.groups for x in group]} if rule.type == "ordinal" else {}
-    options |= {"case_sensitive": True} if rule.case_sensitive else {}
-    options |= {"rare": list(rule.rare)} if rule.rare else {}
-    return options | order | {"groups": [list(group) for group in rule.groups]}
+    group = next((own for own in rule.groups if labels and set(labels) < set(own)), None)
+    if group is None:
+        raise InputError(f"{listing(labels)} must be some, but not all, of one group.")
+    if rule.type == "ordinal" and (labels[1:] or labels[0] == group[0]):
+        raise InputError("it is ordinal: give the one level that is to start a new bin.")
+    apart = group[group.index(labels[0]) :] if rule.type == "ordinal" else labels
+    return before.move(apart, None), f"split at {listing(labels)}"

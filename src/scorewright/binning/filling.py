@@ -12,6 +12,7 @@ from scorewright._logit.matrix import Column
 from scorewright.binning.limits import has_shape
 from scorewright.binning.search import RuleSearch
 from scorewright.card.data import Bin, Binned
+from scorewright.card.grouping import MISSING, Grouping
 from scorewright.card.optimism import parameters
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import plural, shorten
@@ -41,13 +42,18 @@ class BinnedColumn:
         return replace(self, column=self.column.among(rows, outcomes), held_out=held_out)
 
 
-def fill_bins(search: RuleSearch, rule: AnyRule, outcomes: Outcomes) -> BinnedColumn:
-    """Counting through the rule makes the table true of it."""
-    counts, policy, rule = search.counts, search.options.unseen, with_fill(search.counts, rule)
+def fill_bins(
+    search: RuleSearch, rule: AnyRule, outcomes: Outcomes, *, final: bool = False
+) -> BinnedColumn:
+    """Counting through the rule makes the table true of it. No `fill` changes a `final` rule."""
+    counts, policy = search.counts, search.options.unseen
+    if final or search.places_missing:
+        counts = replace(counts, joins=None)
+    rule = with_fill(counts, rule)
     codes = rule.codes(counts.rows)  # type: ignore[arg-type]
     goods, bads = outcomes.count(codes, rule.n_bins)
     if (joined := _bin_to_join(counts, rule, goods, bads)) is not None:
-        rule = rule.model_copy(update={"missing_joins": joined})
+        rule = _joined(rule, joined)
         codes = rule.codes(counts.rows)  # type: ignore[arg-type]
         goods, bads = outcomes.count(codes, rule.n_bins)
     woe, seen = _woe(search, rule, goods, bads), goods + bads > 0
@@ -55,7 +61,12 @@ def fill_bins(search: RuleSearch, rule: AnyRule, outcomes: Outcomes) -> BinnedCo
     columns = zip(goods, bads, woe, information_value(goods, bads), strict=True)
     bins = tuple(Bin(goods=g, bads=b, woe=w, iv=iv) for g, b, w, iv in columns)
     _flag(search, rule, goods, bads, woe)
-    _flag_trend(search, rule, goods, bads)
+    # The search held the shape, unless the bins were given or missing values joined them later.
+    shape = search.options.shape
+    if not final and (
+        search.is_manual or (counts.joins in ("riskiest", "nearest") and shape != "auto")
+    ):
+        flag_trend(search, rule, goods, bads, shape)
     unseen = "neutral" if policy == "other" else policy
     variable = Binned(name=counts.name, rule=rule, unseen=unseen, bins=bins)
     searched = max((search.freedom or 0) - (rule.n_ordinary - 1), 0)
@@ -95,6 +106,10 @@ def _woe(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats) -> Floa
     return np.where(too_few, 0.0, woe)
 
 
+def _joined(rule: AnyRule, position: int) -> AnyRule:
+    return Grouping(rule).move([MISSING], position).rule
+
+
 def with_fill(counts: ValueCounts, rule: AnyRule) -> AnyRule:
     """With missing values in the bin of the value that fills them, if there is one."""
     if counts.joins != "fill":
@@ -103,7 +118,7 @@ def with_fill(counts: ValueCounts, rule: AnyRule) -> AnyRule:
         joined = rule.codes(np.array([counts.fill], dtype=float))
     else:
         joined = rule.codes(Labels(np.array([0]), [str(counts.fill)]))
-    return rule.model_copy(update={"missing_joins": int(joined[0])})
+    return _joined(rule, int(joined[0]))
 
 
 def _bin_to_join(counts: ValueCounts, rule: AnyRule, goods: Floats, bads: Floats) -> int | None:
@@ -144,17 +159,26 @@ def _flag(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats, woe: F
                 flag(f"{where} has only {rows}, so its WoE is uncertain.{advice}")
 
 
-def _flag_trend(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats) -> None:
+def flag_trend(search: RuleSearch, rule: AnyRule, goods: Floats, bads: Floats, shape: str) -> None:
     filled = np.flatnonzero((goods + bads)[: rule.n_ordinary])
-    shape = search.options.shape
-    # The search held the shape, unless the bins were given or missing values joined them later.
-    may_break = search.is_manual or (
-        search.counts.joins in ("riskiest", "nearest") and shape != "auto"
-    )
     shaped = has_shape(goods[filled], bads[filled], search.limits.totals, shape)
-    if may_break and rule.type != "nominal" and not shaped:
+    if rule.type != "nominal" and not shaped:
         trend = "monotone" if shape == "auto" else shape
         reason = (
             f"its bins break the trend: their bad rates are not {trend}. They are kept as given."
         )
         search.record.add(BIN_CHECK, search.name, "warning", reason)
+
+
+def shape_of(binned: BinnedColumn) -> str:
+    """The one that was asked for, or else the one that the variable has by itself."""
+    search, column, size = binned.search, binned.column, binned.variable.rule.n_ordinary
+    assert search is not None
+    if binned.variable.rule.type == "nominal":
+        return "ascending"
+    if search.options.shape != "auto":
+        return search.options.shape
+    filled = np.flatnonzero(column.counts[:size])
+    counts = column.goods[filled], column.bads[filled]
+    shapes = ("ascending", "descending", "peak", "valley")
+    return next((x for x in shapes if has_shape(*counts, search.limits.totals, x)), "none")

@@ -30,7 +30,7 @@ def limits_for(counts: ValueCounts, options: BinningOptions, units: Units, effec
         units=units,
         max_pvalue=_max_pvalue(options, 1 / (units[0] / goods + units[1] / bads)),
     )
-    _refuse_conflicts(counts.name, options, limits)
+    refuse_conflicts(counts.name, options, limits)
     return limits
 
 
@@ -49,7 +49,7 @@ def _max_pvalue(options: BinningOptions, information: float) -> float:
     return min(steady(float(chdtrc(1, max(math.log(information / 25), 0)))), 0.5)
 
 
-def _refuse_conflicts(name: str, options: BinningOptions, limits: Limits) -> None:
+def refuse_conflicts(name: str, options: BinningOptions, limits: Limits) -> None:
     """Limits that no variable could meet in this sample."""
     if options.shape in ("convex", "concave") and options.solver != "optbinning":
         raise InputError(f"{name}: shape={options.shape!r} needs solver='optbinning'.")

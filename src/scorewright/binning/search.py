@@ -1,26 +1,31 @@
 """Finding one variable's bin rule from its counts."""
 
+import copy
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from scorewright._arrays import Floats
+from scorewright._checks import checked
 from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts, as_number
 from scorewright._counts.spec import Code, VariableSpec, special_bins
 from scorewright._counts.woe import homogeneity
 from scorewright.binning.credibility import MANY, SMALL_SHARE, Credibility
 from scorewright.binning.cuts import given_cuts, positions, quantile_cuts, width_cuts
+from scorewright.binning.frozen import BIN_OPTIONS, as_stated
 from scorewright.binning.levels import Levels, nominal_levels, ordinal_levels
 from scorewright.binning.limits import has_shape
 from scorewright.binning.merging import Merger
 from scorewright.binning.optimal import Edges, merged
-from scorewright.binning.options import BinningOptions
-from scorewright.binning.requirements import limits_for
-from scorewright.card.record import Record
+from scorewright.binning.options import BinningOptions, Shape
+from scorewright.binning.requirements import limits_for, refuse_conflicts
+from scorewright.card.grouping import MISSING, UNSEEN
+from scorewright.card.record import Decision, Record
 from scorewright.card.rules import CategoryRule, Cut, NumericRule
-from scorewright.errors import InputError, listing, plural
-from scorewright.tables.labels import spelling
+from scorewright.errors import InputError, blaming, listing, plural
+from scorewright.tables.labels import means_missing, spelling
 
 STEP = "binning"
 # The share of a fine bin by which a cut may move to land on a round number.
@@ -52,11 +57,18 @@ class RuleSearch:
         self.freedom: float | None = None
 
     def rule(self) -> NumericRule | CategoryRule:
-        counts, spec = self.counts, self.spec
+        spec = self.spec
         if self.is_manual:
             reasons = [spec.reason] if isinstance(spec.reason, str) else spec.reason
-            for reason in reasons or ["bins set by hand"]:
+            for reason in reasons or ["bins set by hand"] * (not spec.history):
                 self.record.add(STEP, self.name, "edited", reason)
+            self.record += [checked(Decision, entry, "`history`") for entry in spec.history]
+        rule = self._plain_rule()
+        with blaming(self.name):
+            return as_stated(rule, self.spec)
+
+    def _plain_rule(self) -> NumericRule | CategoryRule:
+        counts, spec = self.counts, self.spec
         if isinstance(counts, NumericCounts):
             closed = self.options.closed
             cuts = self._cuts(counts) if spec.cuts is None else given_cuts(spec.cuts, closed)
@@ -67,9 +79,25 @@ class RuleSearch:
             self.credibility, self.n_levels = None, 0
         return rule
 
+    def again(self, record: Record, shape: Shape | None = None) -> "RuleSearch":
+        """A copy with a record of its own; with a shape, one that forgets any given bins."""
+        twin = copy.copy(self)
+        twin.record = record
+        if shape is not None:
+            twin.options = copy.copy(self.options).set_params(shape=shape)
+            twin.spec = VariableSpec(**self.spec.model_dump(exclude=set(BIN_OPTIONS)))
+            refuse_conflicts(self.name, twin.options, self.limits)
+        return twin
+
+    @property
+    def places_missing(self) -> bool:
+        """Whether the options say where missing values go, so that no `fill` does."""
+        return any(value.casefold() == "missing" for value in self.spec.joins)
+
     @property
     def is_manual(self) -> bool:
-        return self.spec.cuts is not None or self.spec.groups is not None
+        spec = self.spec
+        return spec.cuts is not None or spec.groups is not None
 
     def numeric_rule(self, cuts: Sequence[Cut]) -> NumericRule:
         assert isinstance(self.counts, NumericCounts)
@@ -187,6 +215,7 @@ class RuleSearch:
 
     def _given_groups(self, counts: CategoryCounts) -> tuple[list[list[str]], list[str]]:
         groups = [[spelling(label) for label in group] for group in self.spec.groups or []]
+        groups = self._without_missing(groups, counts)
         listed = [label for group in groups for label in group] + list(counts.special)
         if repeated := sorted(label for label, n in Counter(listed).items() if n > 1):
             raise InputError(f"{self.name}: {listing(repeated)} cannot be in two bins.")
@@ -200,6 +229,22 @@ class RuleSearch:
         if counts.type == "nominal" and counts.sizes.any():
             self.pooled(counts)  # whoever made the groups has seen the levels' bad rates
         return groups, sorted(rare)
+
+    def _without_missing(self, groups: list[list[str]], counts: CategoryCounts) -> list[list[str]]:
+        """A group that lists "missing", where no row is spelt so, takes the missing values."""
+        present = set(itertools.compress(counts.labels, counts.sizes))
+        absent = [label for group in groups for label in group if label not in present]
+        blank = [label for label in absent if label.casefold() == "missing" or means_missing(label)]
+        if len(homes := [group for group in groups if set(group) & set(blank)]) > 1:
+            raise InputError(f"{self.name}: missing values cannot be in two bins.")
+        if homes:
+            home = next((label for label in homes[0] if label not in blank), MISSING)
+            self.spec = self.spec.model_copy(update={"joins": {MISSING: home} | self.spec.joins})
+        unused = [x for x in absent if x not in blank and x not in self.spec.rare]
+        if unused and not self.spec.joins.keys() >= {MISSING, UNSEEN}:  # frozen bins have both
+            reason = f"its groups list {listing(unused)}, which no row has."
+            self.record.add(STEP, self.name, "warning", reason)
+        return [own for group in groups if (own := [x for x in group if x not in blank])]
 
     def _merge(self, goods: Floats, bads: Floats, shape: str | None = None) -> Edges:
         options, least = self.options, self.limits.min_bins

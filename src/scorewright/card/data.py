@@ -35,10 +35,21 @@ class Bin(Frozen):
     woe: float
     iv: float
 
+    @property
+    def is_fallback(self) -> bool:
+        """Whether nothing vouches for it, so that it follows the `unseen` policy."""
+        return not self.goods + self.bads
+
 
 class ScoredBin(Bin):
     adjustment: float = 0.0  # log-odds added to coefficient * woe when the bins were refitted
     points: Points
+    by_hand: bool = False
+    fitted_points: Points | None = None  # where the points were set by hand, in place of these
+
+    @property
+    def is_fallback(self) -> bool:
+        return super().is_fallback and not self.by_hand
 
 
 class Binned(Frozen):
@@ -53,7 +64,7 @@ class Binned(Frozen):
     def _one_entry_per_bin(self) -> Self:
         if len(self.bins) != self.rule.n_bins:
             raise ValueError(f"{self.name} needs {self.rule.n_bins} bins, not {len(self.bins)}")
-        if not self.counts.any():
+        if self.fallbacks.all():
             raise ValueError(f"{self.name} has no development rows")
         return self
 
@@ -65,9 +76,13 @@ class Binned(Frozen):
         return self.column("goods") + self.column("bads")
 
     @property
+    def fallbacks(self) -> Mask:
+        return np.array([entry.is_fallback for entry in self.bins])
+
+    @property
     def refused(self) -> Mask:
         """The bins whose rows get no score."""
-        return (self.counts == 0) & (self.unseen == "error")
+        return self.fallbacks & (self.unseen == "error")
 
     @property
     def iv(self) -> float:
@@ -77,10 +92,15 @@ class Binned(Frozen):
         """The variable's lines of the table."""
         rule, counts = self.rule, self.counts
         lines = zip(rule.labels(), rule.kinds(), counts, self.bins, strict=True)
+        unknown = {} if counts.any() else dict.fromkeys(BIN_COLUMNS[3:], np.nan)
         return [
             {"variable": self.name, "bin": label, "kind": kind, "count": count}
-            | {"share": count / counts.sum(), "bad_rate": entry.bads / count if count else np.nan}
+            | {
+                "share": count / (counts.sum() or 1),
+                "bad_rate": entry.bads / count if count else np.nan,
+            }
             | entry.model_dump()
+            | unknown
             for label, kind, count, entry in lines
         ]
 
@@ -125,6 +145,25 @@ class CardData(Frozen):
     @property
     def design(self) -> SampleDesign:
         return self.development.design
+
+    @property
+    def is_counted(self) -> bool:
+        """False for a card that was typed in, which has seen no loans."""
+        return self.development.scores is not None
+
+    def as_fitted(self) -> "CardData | None":
+        """With the fitted points where some were set by hand; None if none were. It only scores."""
+        if all(x.fitted_points is None for c in self.characteristics for x in c.bins):
+            return None
+
+        def fitted(entry: ScoredBin) -> ScoredBin:
+            own = entry.fitted_points
+            return entry if own is None else entry.model_copy(update={"points": own})
+
+        variables = (
+            c.model_copy(update={"bins": tuple(map(fitted, c.bins))}) for c in self.characteristics
+        )
+        return self.model_copy(update={"characteristics": tuple(variables)})
 
     @property
     def score_range(self) -> tuple[float, float]:
@@ -184,7 +223,7 @@ class CardData(Frozen):
 
     def table(self) -> pd.DataFrame:
         rows = [
-            row | {"coefficient": characteristic.coefficient}
+            row | {"coefficient": characteristic.coefficient if self.is_counted else np.nan}
             for characteristic in self.characteristics
             for row in characteristic.rows()
         ]
@@ -192,7 +231,12 @@ class CardData(Frozen):
             rows.insert(
                 0, {"variable": BASE_ROW, "bin": "", "kind": "base", "points": self.base_points}
             )
-        return pd.DataFrame(rows, columns=[*BIN_COLUMNS, "coefficient", "adjustment", "points"])
+        columns = [*BIN_COLUMNS, "coefficient", "adjustment", "points"]
+        if self.as_fitted() is None:
+            return pd.DataFrame(rows, columns=columns)
+        table = pd.DataFrame(rows, columns=[*columns, "fitted_points"])
+        fitted = table["fitted_points"].astype(float).fillna(table["points"])
+        return table.assign(fitted_points=fitted.astype(table["points"].dtype))
 
 
 def band_of(score: ArrayLike, bands: Sequence[tuple[str, float]]) -> Ints:

@@ -28,14 +28,15 @@ def lines(card: CardData) -> Iterator[tuple[str, ...]]:
         yield BASE_ROW, "", "", "", "", f"{card.base_points:.{digits}f}"
     for variable in card.characteristics:
         for number, row in enumerate(variable.rows()):
-            refused = variable.refused[number]
+            refused, fitted = variable.refused[number], row["fitted_points"]
+            was = "" if fitted in (None, row["points"]) else f"({fitted:.{digits}f} fitted) "
             yield (
                 "" if number else printable(variable.name),
                 shorten(row["bin"], 200),
-                f"{row['count']:,.0f}",
-                f"{row['bad_rate']:.1%}" if row["count"] else "",
-                "" if refused else f"{row['woe']:.3f}",
-                "refused" if refused else f"{row['points']:.{digits}f}",
+                formatted(row["count"], ",.0f"),
+                formatted(row["bad_rate"], ".1%"),
+                "" if refused else formatted(row["woe"], ".3f"),
+                "refused" if refused else f"{was}{row['points']:.{digits}f}",
             )
 
 

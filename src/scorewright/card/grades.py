@@ -13,9 +13,14 @@ from scorewright.card.reference import reference
 def counts_by_grade(card: CardData, scores: Ranking) -> pd.DataFrame:
     bands = card.grade_bands()
     table = counts_by_band(card, scores, bands)
-    developed = counts_by_band(card, reference(card, "population").scores, bands)["pd"]
+    developed = counts_by_band(card, _developed(card), bands)["pd"]
     pds = [_grade_pd(card, position, mean) for position, mean in enumerate(developed)]
     return table.assign(pd=np.maximum(pds, card.calibration.pd_floor))
+
+
+def _developed(card: CardData) -> Ranking:
+    none = np.zeros(0)
+    return reference(card, "population").scores if card.is_counted else Ranking(none, none, none)
 
 
 def _grade_pd(card: CardData, position: int, development_mean: float) -> float:
@@ -47,6 +52,6 @@ def filled_grades(card: CardData) -> tuple[Grade, ...]:
     """With the least score and the PD that each has under the card's present calibration."""
     if not card.grades:
         return ()
-    figures = counts_by_grade(card, reference(card, "population").scores)[["min_score", "pd"]]
+    figures = counts_by_grade(card, _developed(card))[["min_score", "pd"]]
     pairs = zip(card.grades, figures.to_dict("records"), strict=True)
     return tuple(grade.model_copy(update=dict(own)) for grade, own in pairs)  # type: ignore[arg-type]

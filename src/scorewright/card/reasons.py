@@ -80,7 +80,7 @@ def baselines(card: CardData) -> list[float]:
     if card.reasons_against == "neutral":
         return [c.neutral_points for c in variables]
     if card.reasons_against == "best":
-        return [sign * float((sign * c.column("points"))[c.counts > 0].max()) for c in variables]
+        return [sign * float((sign * c.column("points"))[~c.fallbacks].max()) for c in variables]
     if card.reasons_against == "cutoff":
         return _at_the_cutoff(card)
     # A format-1 card averaged over its sample, and must give the reasons that it always gave.

@@ -31,6 +31,11 @@ class Decision(Frozen):
     value: Figure | None = None
     threshold: Figure | None = None
     rule: str | None = None  # the option or the check that decided
+    # Of an edit.
+    author: str | None = None
+    time: str | None = None
+    before: str | None = None
+    after: str | None = None
 
     def __str__(self) -> str:
         return f"{self.variable}: {self.reason}" if self.variable else self.reason
@@ -52,7 +57,7 @@ class Record(list[Decision]):
         if value is not None and not math.isfinite(value):
             value = None
         fields = (step, variable, action, reason, value, threshold, rule)
-        self.append(Decision.model_validate(dict(zip(Decision.model_fields, fields, strict=True))))
+        self.append(Decision.model_validate(dict(zip(Decision.model_fields, fields, strict=False))))
 
     def forget(self, variable: str, outdated: Callable[[Decision], bool]) -> None:
         self[:] = [d for d in self if d.variable != variable or not outdated(d)]
@@ -133,13 +138,14 @@ class DevelopmentRecord(Frozen):
     waterfall: tuple[Removal, ...]
     estimates: tuple[Estimate, ...]
     decisions: tuple[Decision, ...]
-    scores: ScoreCounts
+    scores: ScoreCounts | None  # None for a card that was typed in
     # With rejects, the card's own counts are part inferred, or stretched. These two are not.
     accepts: StoredCounts | None = None
     applicants: StoredCounts | None = None  # None where they equal the card's own
     gini: GiniEstimate | None = None
     written: tuple[Written, ...] = ()
     intercept: float | None = None  # at the sample's own bad rate; None if it is the regression's
+    hand_shift: float = 0.0  # of the calibration, to keep the mean PD after points were set by hand
     most_missing: NonNegativeInt | None = None  # of the card's inputs, in any one application
     # For reasons against the cut-off: per variable, its mean points at each score of applicants.
     points_by_score: tuple[tuple[float, ...], ...] = ()

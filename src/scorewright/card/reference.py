@@ -33,7 +33,11 @@ def reference(card: CardData, basis: Basis) -> Reference:
     """For "booked", loans with observed outcomes; for "population", all who apply."""
     record, design = card.development, card.design
     stored = record.accepts if basis == "booked" else record.applicants
-    own = stored.scores if stored else record.scores
+    if (own := stored.scores if stored else record.scores) is None:
+        raise InputError(
+            "That needs the counts of development, and this card was typed in. Count it on loans "
+            "first, by a config with `start_from`."
+        )
     if stored:
         bins = [np.array(both) for both in zip(stored.goods, stored.bads, strict=True)]
     else:

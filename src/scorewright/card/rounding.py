@@ -25,8 +25,7 @@ def rounded_points(
     score_range: tuple[float, float] | None,
     record: Record,
 ) -> Points:
-    # Multiples of a power of two add up exactly, in whatever order an engine adds them.
-    fine = _each(exact, lambda x: round(x * 2**32) / 2**32)
+    fine = _each(exact, unrounded)
     if not rounded:
         return fine
     # A half rounds up, unless another threshold is needed to keep the mean PD.
@@ -53,6 +52,11 @@ def rounded_points(
         reason = f'The rounding distorts the PDs: {effect}. Use a longer scale, or rounded="auto".'
     record.add(STEP, None, "warning", reason, noise, _MOST_NOISE, "rounded")
     return fine if rounded == "auto" else whole
+
+
+def unrounded(points: float) -> float:
+    """Multiples of a power of two add up exactly, in whatever order an engine adds them."""
+    return round(points * 2**32) / 2**32
 
 
 def _each(points: Points, change: Callable[[float], float]) -> Points:

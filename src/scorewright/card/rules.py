@@ -50,8 +50,11 @@ class Cut(NamedTuple):
         """The least value above the cut."""
         return math.nextafter(self.value, math.inf) if self.right else self.value
 
+    def __str__(self) -> str:
+        return ">" * self.right + format_number(self.value)
+
     def as_option(self) -> float | str:
-        return f">{format_number(self.value)}" if self.right else self.value
+        return str(self) if self.right else self.value
 
 
 @dataclass(frozen=True)
@@ -106,8 +109,9 @@ class _Rule(Frozen):
     def missing_bin(self) -> int:
         return self.kinds().index("missing") if self.missing_joins is None else self.missing_joins
 
-    def labels(self) -> list[str]:
-        labels, names = self._ordinary_labels() + [""] * self._n_special, dict(self.names)
+    def labels(self, *, named: bool = True) -> list[str]:
+        labels = self._ordinary_labels() + [""] * self._n_special
+        names = dict(self.names if named else ())
         for position in set(self.code_bins.values()):
             codes = ", ".join(self._shown(x) for x, at in self.code_bins.items() if at == position)
             alone = codes if position in names else f"Special {codes}"
@@ -119,7 +123,8 @@ class _Rule(Frozen):
 
     def find(self, place: str | float) -> int | None:
         """The bin with this label or name, or the one that holds this value."""
-        named = {name: at for at, name in self.names} | {x: i for i, x in enumerate(self.labels())}
+        named = {x: at for at, x in (*enumerate(self._ordinary_labels()), *self.names)}
+        named |= {x: i for own in (False, True) for i, x in enumerate(self.labels(named=own))}
         if (position := named.get(str(place), self._holding(place))) is not None:
             return position
         return self.missing_bin if str(place).casefold() == "missing" else None
@@ -181,7 +186,11 @@ class NumericRule(_Rule):
 
     def _holding(self, value: str | float) -> int | None:
         number = read_number(value, ".") if isinstance(value, str) else value
-        return None if number is None else int(self.codes(np.array([number], dtype=float))[0])
+        return (
+            None
+            if number is None or number != number
+            else int(self.codes(np.array([number], dtype=float))[0])
+        )
 
     def limits(self) -> list[tuple[str, float]]:
         """The comparisons that put a value outside the valid range."""
@@ -239,8 +248,9 @@ class CategoryRule(_Rule):
     def _ordinary_labels(self) -> list[str]:
         rare = set(self.rare)
         named = [[self._shown(x) for x in group if x not in rare] for group in self.groups]
-        pairs = zip(named, self.groups, strict=True)
-        return [", ".join(x if len(x) == len(group) else [*x, OTHER]) for x, group in pairs]
+        for position, (own, group) in enumerate(zip(named, self.groups, strict=True)):
+            own += [OTHER] * (len(own) < len(group) or position == self.unseen_joins)
+        return list(map(", ".join, named))
 
     def _shown(self, code: str) -> str:
         """Quote a label that could be taken for two labels, or for one of the table's own words."""
@@ -249,6 +259,8 @@ class CategoryRule(_Rule):
         return code if plain and not ours else repr(code)
 
     def _holding(self, value: str | float) -> int | None:
+        if value in (OTHER, "Unseen") and self.unseen_joins is not None:
+            return self.unseen_joins
         label = self.rare[0] if value == OTHER and self.rare else spelling(value)
         return None if (position := self.lookup().find(label, -1)) < 0 else position
 

@@ -65,6 +65,39 @@ class Scorecard:
         """
         return cls(load(Path(path)))
 
+    @classmethod
+    def from_table(
+        cls,
+        table: pd.DataFrame | str | Path,
+        *,
+        points: float | None = None,
+        odds: float | None = None,
+        pdo: float | None = None,
+        reversed: bool | None = None,
+    ) -> "Scorecard":
+        """Type in an expert or legacy card. Gaps and overlaps between bins raise `InputError`.
+
+        Parameters
+        ----------
+        table : DataFrame or path
+            With `variable`, `bin` and `points`, the bins written as in `table()`; or a CSV, xlsx
+            or TOML file of those.
+        points, odds, pdo : float
+            The scale: `points` at good-to-bad `odds`, and the points that double the odds. A TOML
+            file may give them itself.
+        reversed : bool, optional
+            A higher score is riskier.
+
+        Returns
+        -------
+        Scorecard
+            It has no counts of development.
+        """
+        from scorewright.card.typed import typed_card
+
+        scale = {"points": points, "odds": odds, "pdo": pdo, "reversed": reversed}
+        return cls(typed_card(table if isinstance(table, pd.DataFrame) else Path(table), scale))
+
     def save(self, path: str | Path) -> None:
         """Write the card as JSON.
 
@@ -114,7 +147,8 @@ class Scorecard:
             `variable`, `bin`, `kind`, `count`, `share`, `goods`, `bads`, `bad_rate`, `woe`, `iv`,
             `coefficient`, `adjustment` and `points`. Before rounding, a bin earns `-scale.factor *
             (coefficient * woe + adjustment)` beyond its variable's share of the base points.
-            `adjustment` is 0 unless the bins were refitted.
+            `adjustment` is 0 unless the bins were refitted. If any points were set by hand,
+            `fitted_points` follows.
         """
         return self._data.table()
 
@@ -134,7 +168,8 @@ class Scorecard:
         Returns
         -------
         DataFrame
-            `step`, `variable`, `action`, `reason`, and any `value`, `threshold` and `rule`.
+            `step`, `variable`, `action`, `reason`, and any `value`, `threshold` and `rule`; of an
+            edit also its `author`, `time`, and the bins `before` and `after`.
         """
         return as_table(self._data.development.decisions, Decision)
 

@@ -55,7 +55,7 @@ class BinCodes:
         scored = ~self.failed if self.faults else slice(None)
         counts += Counter({(n, _NEW_LABEL): int(x[scored].sum()) for n, x in self.pooled.items()})
         for variable, codes in zip(self.variables, self.codes, strict=True):
-            for code in np.flatnonzero(variable.counts == 0).tolist():
+            for code in np.flatnonzero(variable.fallbacks).tolist():
                 if rows := int(np.count_nonzero(codes[scored] == code)):
                     counts[variable.name, variable.rule.labels()[code]] = rows
         return counts

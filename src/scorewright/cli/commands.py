@@ -14,8 +14,8 @@ from scorewright._checks import checked
 from scorewright._version import __version__
 from scorewright.card.display import printable
 from scorewright.card.scorecard import MOST_REASONS
+from scorewright.cli import card_commands, terminal
 from scorewright.cli import options as shared
-from scorewright.cli import terminal
 from scorewright.cli.options import given
 from scorewright.errors import InputError, plural
 
@@ -291,6 +291,11 @@ def reconcile(
         terminal.say(printable(str(found)))
     if found.differing.any():
         raise typer.Exit(1)
+
+
+app.command()(card_commands.edit)
+app.command()(card_commands.compare)
+app.command("import")(card_commands.import_card)
 
 
 @app.command()

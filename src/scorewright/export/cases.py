@@ -36,7 +36,9 @@ def to_cases(card: Scorecard, *, reasons: int = 0) -> pd.DataFrame:
     binned = assign_bins(frame, data.characteristics, data.derived)
     for variable, codes in zip(data.characteristics, binned.codes, strict=True):
         labels = enumerate(variable.rule.labels())
-        if missed := [x for code, x in labels if variable.counts[code] and code not in codes]:
+        if missed := [
+            x for code, x in labels if not variable.fallbacks[code] and code not in codes
+        ]:
             warn(f"{variable.name}: no case was found for {listing(missed)}. Add rows of your own.")
     scored = with_errors(results(data, binned, reasons=reasons, points=True), binned)
     return pd.concat([frame, scored.drop(columns="error").add_prefix(EXPECTED)], axis=1)

@@ -6,25 +6,29 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from pydantic import InstanceOf
 from sklearn.base import ClassifierMixin, clone
 
 from scorewright._arrays import Floats, Ints
-from scorewright._checks import Count
+from scorewright._checks import Count, checked
 from scorewright._counts.kish import Weighting
-from scorewright._counts.spec import Special, VariableSpec
 from scorewright._estimator.base import Step, Transformer, checked_step, given_options
-from scorewright._estimator.columns import ColumnStep, by_column, checked_for, own_options
+from scorewright._estimator.columns import ColumnStep, own_options
 from scorewright._estimator.loans import Data, Loans, fitting_frame
-from scorewright._estimator.options import PerVariable, checked_variables, variable_model
+from scorewright._estimator.options import PerVariable
 from scorewright.binning import Binner
+from scorewright.binning.binner import inherited_by
+from scorewright.binning.edits import Edit
 from scorewright.card import Scorecard, scoring
 from scorewright.card.derived import columns_of, needed
 from scorewright.card.design import Derived, Exclusion, SampleDesign
 from scorewright.card.record import Record
 from scorewright.card.scorecard import data_of
 from scorewright.errors import InputError
-from scorewright.pipeline.fitting import FittedCard, fit_card
+from scorewright.pipeline.draft import FittedCard
+from scorewright.pipeline.fitting import fit_card
 from scorewright.pipeline.plan import Plan, Refit
+from scorewright.pipeline.variables import all_variables, scaling_of, shared_codes, typed_as
 from scorewright.rejects import Augmenter
 from scorewright.rejects.base import described
 from scorewright.sample.exclusions import Waterfall
@@ -55,7 +59,6 @@ _LOOSER: dict[str, dict[str, dict[str, Any]]] = {
         "correlation": {"max_correlation": 0.98, "max_vif": 1000.0},
     },
 }
-VariableOptions = variable_model(VariableSpec, MissingValues, Outliers, Binner)
 
 
 class ScorecardPipeline(ClassifierMixin, Transformer):
@@ -92,6 +95,10 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
     scaling : Scaling, optional
     reject_inference : Augmenter, optional
         A method from `scorewright.rejects`, for the `rejects` given to `fit`.
+    edits : list of dict
+        Changes to bins, points and the choice of variables, as in a config's `[[edits]]`.
+    start_from : Scorecard, optional
+        A card whose variables, bins, points and scale are kept, to be counted and edited.
 
     Attributes
     ----------
@@ -126,6 +133,8 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
     max_total_bins: Count | None = None
     scaling: Scaling | None = None
     reject_inference: Augmenter | None = None
+    edits: Sequence[Mapping[str, Any]] = ()
+    start_from: InstanceOf[Scorecard] | None = None
 
     def fit(
         self,
@@ -244,7 +253,11 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         self.binning_, self.screening_ = plan.binning, plan.screening
         self.correlation_, self.model_ = plan.correlation, plan.model
         binned = list(run.binned.values())
-        self.binning_._adopt(plan.candidates, binned, run.binning_record)  # noqa: SLF001
+        rows = dict.fromkeys(run.found, run.loans)
+        if (final := fitted.final) is not None:
+            rows |= dict.fromkeys(final.plan.candidates, final.loans)
+        own = self.variables or {}
+        self.binning_._adopt(plan.candidates, binned, run.binning_record, rows, own)  # noqa: SLF001
         self._finish(card.variables, Record(card.development.decisions))
         return self
 
@@ -279,13 +292,22 @@ def steps_of(pipeline: ScorecardPipeline) -> dict[str, Any]:
 def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
     options = checked_step(pipeline)
     steps = steps_of(options)
-    derived = [Derived(name=n, expression=e) for n, e in (options.derived or {}).items()]
+    start = data_of(options.start_from) if options.start_from else None
+    expressions = {x.name: x.expression for x in (start.derived if start else ())}
+    expressions |= options.derived or {}
+    derived = [Derived(name=name, expression=text) for name, text in expressions.items()]
     columns = list(dict.fromkeys([*columns, *(definition.name for definition in derived)]))
     ignored = find_columns(options.ignore, columns, "The option `ignore`").values()
     candidates = [name for name in columns if name not in ignored]
     column_steps = [step for step in steps.values() if isinstance(step, ColumnStep)]
-    variables = _all_variables(options.variables, column_steps, columns)
-    if special := _shared_codes(column_steps):
+    inherited = inherited_by(pipeline.binning) if pipeline.binning else {}
+    variables = all_variables(options.variables, column_steps, columns, inherited)
+    if start is not None:
+        if options.refit != "woe" or options.reject_inference:
+            raise InputError("`start_from` keeps a card's points, so it takes no refit or rejects.")
+        variables |= typed_as(start, variables, candidates)
+        steps["scaling"] = scaling_of(start, steps["scaling"])
+    if special := shared_codes(column_steps):
         # A derived -9 is a result, not a code.
         variables |= {x.name: {"special": []} | variables.get(x.name, {}) for x in derived}
     for step in column_steps:
@@ -303,6 +325,8 @@ def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
         refit=options.refit,
         max_total_bins=options.max_total_bins,
         reject_inference=options.reject_inference and checked_step(options.reject_inference),
+        edits=[checked(Edit, dict(x), f"Edit {i}") for i, x in enumerate(options.edits, 1)],
+        start=start,
         derived=derived,
         exclusions=options.exclusions or {},
         candidates=candidates,
@@ -324,22 +348,3 @@ def _design(
         population_bad_rate=steps["scaling"].population_bad_rate,
         reject_inference=None if method is None else described(method),
     )
-
-
-def _shared_codes(steps: Sequence[ColumnStep]) -> Special | None:
-    """Codes that one step was given hold for all."""
-    given = [step.special for step in steps if step.special]
-    if any(codes != given[0] for codes in given):
-        raise InputError("`special` differs between steps. Give it once, to the binning.")
-    return given[0] if given else None
-
-
-def _all_variables(
-    overall: PerVariable | None, steps: Sequence[ColumnStep], columns: Sequence[str]
-) -> PerVariable:
-    """One set of options per variable. What a step says of it overrides what the pipeline says."""
-    merged = by_column(checked_variables(overall, VariableOptions), columns)
-    for step in steps:
-        for name, options in (checked_for(step, columns).variables or {}).items():
-            merged[name] = merged.get(name, {}) | options
-    return checked_variables(merged, VariableOptions)

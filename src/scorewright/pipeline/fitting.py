@@ -1,7 +1,8 @@
 """From a prepared sample to a card, with or without rejects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,34 +10,44 @@ from threadpoolctl import threadpool_limits
 
 from scorewright._counts.kish import Weighting
 from scorewright._estimator.loans import Loans
+from scorewright.binning.edits import Edit
 from scorewright.card.completeness import missing_inputs
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns
 from scorewright.card.record import Decision, Record, Removal
+from scorewright.card.terms import Terms
 from scorewright.errors import InputError
+from scorewright.pipeline.draft import Draft, FittedCard
 from scorewright.pipeline.plan import Plan
 from scorewright.pipeline.stages import Run
-from scorewright.pipeline.with_rejects import fit_with_rejects
+from scorewright.pipeline.with_rejects import draft_with_rejects
 from scorewright.pipeline.written import with_written
-from scorewright.rejects.diagnostics import Diagnostics
+from scorewright.selection.estimates import estimates
+from scorewright.selection.path import STEP as MODEL
+from scorewright.selection.path import SelectionPath
 from scorewright.tables.names import columns_named
 
 
-@dataclass(frozen=True)
-class FittedCard:
-    card: CardData
-    run: Run  # the one that chose the variables, with its plan's fitted steps
-    inference: Diagnostics | None = None
+def fit_card(plan: Plan, loans: Loans, rejects: Loans | None = None, **options: Any) -> FittedCard:
+    draft = draft_of(plan, loans, rejects, **options)
+    return finished(draft, plan.edits, [loans.frame, *([rejects.frame] if rejects else [])])
 
 
-def fit_card(
+def finished(draft: Draft, edits: Sequence[Edit], frames: Sequence[pd.DataFrame]) -> FittedCard:
+    # The blocks are shared among our own threads, which BLAS's threads would only fight.
+    with threadpool_limits(1, "blas"):
+        fitted = draft.card(edits)
+    return replace(fitted, card=_with_inputs(fitted.card, frames))
+
+
+def draft_of(
     plan: Plan,
     loans: Loans,
     rejects: Loans | None = None,
     *,
     waterfall: Sequence[Removal] = (),
     notes: Sequence[Decision] = (),
-) -> FittedCard:
+) -> Draft:
     if (rejects is None) != (plan.reject_inference is None):
         raise InputError("`rejects` and `reject_inference` go together: give both, or neither.")
     loans.outcomes.require_both("The development sample")
@@ -45,15 +56,47 @@ def fit_card(
     if plan.design.population_bad_rate is not None:
         drawn = {"sample_bad_rate": round(loans.outcomes.total_bads / loans.outcomes.total, 12)}
         plan = replace(plan, design=plan.design.model_copy(update=drawn))
-    # The blocks are shared among our own threads, which BLAS's threads would only fight.
     with threadpool_limits(1, "blas"):
         if rejects is None:
-            run = Run(plan, weighted, record)
-            return FittedCard(_with_inputs(run.all_steps(waterfall), [loans.frame]), run)
+            return _without_rejects(Run(plan, weighted, record), waterfall)
         rejects = rejects.under(plan.design.weighting)
         rejects = rejects.reweighted(weighted.outcomes.total / loans.outcomes.total)
-        card, run, inference = fit_with_rejects(plan, weighted, rejects, waterfall, record)
-    return FittedCard(_with_inputs(card, [loans.frame, rejects.frame]), run, inference)
+        return draft_with_rejects(plan, weighted, rejects, waterfall, record)
+
+
+def _without_rejects(run: Run, waterfall: Sequence[Removal]) -> Draft:
+    run.bin()
+    if run.plan.start is not None:
+        return Draft(run, lambda fork, names: FittedCard(_counted(fork, names, waterfall), fork))
+    if run.plan.refit != "joint":
+        return Draft(run, lambda fork, _: FittedCard(fork.select(waterfall), fork))
+
+    def refit(fork: Run, names: list[str]) -> FittedCard:
+        card = fork.joint_card(fork.matrix(names).names, waterfall)
+        return FittedCard(card, run.fork(run.plan, fork.found, fork.record))
+
+    return Draft(run, refit, FittedCard(run.select(waterfall), run))
+
+
+def _counted(run: Run, names: list[str], waterfall: Sequence[Removal]) -> CardData:
+    """A card that starts from another keeps every variable. The regression is for comparison."""
+    plan, matrix = run.plan, run.matrix(run.found)
+    for step in (plan.screening, plan.correlation):
+        step._apply(matrix, Record(), matrix.names)  # noqa: SLF001
+    for name in [name for name in run.found if name not in names and name not in plan.banned]:
+        run.record.add(MODEL, name, "dropped", "not in the card that this one starts from")
+    added = [name for name in names if name not in run.by_hand.levels]
+    path = SelectionPath(matrix.only(names), added, Record())
+    path.enter_all(names, "given")
+    path.mend_signs()
+    table = estimates(path.fit)
+    plan.model._adopt(names, table, Record())  # noqa: SLF001
+    terms = run.terms(matrix.only(path.fit.names), table)
+    slopes = dict(zip(path.fit.names, terms.coefficients, strict=True))
+    variables = [run.found[name].variable for name in names]
+    flat = [np.zeros(len(variable.bins)) for variable in variables]
+    terms = Terms(variables, terms.intercept, [slopes.get(name, 0.0) for name in names], flat)
+    return run.card(terms, table, waterfall)
 
 
 def _with_inputs(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:

@@ -12,6 +12,8 @@ from scorewright._estimator.base import Step
 from scorewright._estimator.columns import ColumnStep
 from scorewright._estimator.loans import Loans
 from scorewright.binning import Binner
+from scorewright.binning.edits import Edit
+from scorewright.card.data import CardData
 from scorewright.card.design import Derived, Exclusion, SampleDesign
 from scorewright.rejects import Augmenter
 from scorewright.sample.exclusions import Waterfall, dated, derive_and_exclude
@@ -44,6 +46,13 @@ class Plan:
     max_total_bins: int | None
     scaling: Scaling
     reject_inference: Augmenter | None
+    edits: Sequence[Edit] = ()
+    start: CardData | None = None  # a card whose bins and points are kept
+    open_to_edits: bool = False  # if more may come, as in the editor
+
+    @property
+    def is_edited(self) -> bool:
+        return bool(self.edits or self.start or self.open_to_edits)
 
     def for_data(self, frame: pd.DataFrame, order: DateOrder | None = None) -> "Plan":
         """With expressions that say which columns are dates."""

@@ -1,6 +1,8 @@
 """Fitting a plan's steps to one sample, and assembling the card."""
 
-from collections.abc import Mapping, Sequence
+import copy
+import functools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +18,12 @@ from scorewright.binning.filling import BIN_CHECK, BinnedColumn
 from scorewright.card import derived as expressions
 from scorewright.card.data import Binned, CardData
 from scorewright.card.design import Derived
+from scorewright.card.policy import Calibration
 from scorewright.card.record import DevelopmentRecord, Estimate, Record, Removal
 from scorewright.card.scoring import total_points
 from scorewright.card.terms import Terms
 from scorewright.errors import InputError, plural
+from scorewright.pipeline.by_hand import HandPoints
 from scorewright.pipeline.fingerprint import Fingerprint
 from scorewright.pipeline.plan import Plan
 from scorewright.pipeline.recording import (
@@ -46,6 +50,13 @@ class Run:
         self.n_weak = 0  # candidates that failed the screening
         self.binning_record = Record()
         self.joint: JointFit | None = None
+        self.by_hand = HandPoints()
+
+    def fork(self, plan: Plan, found: dict[str, BinnedColumn], record: Record) -> "Run":
+        """The same rows, to be fitted again with other bins."""
+        twin = copy.copy(self)
+        twin.plan, twin.found, twin.record = plan, found, record
+        return twin
 
     @property
     def binned(self) -> dict[str, Binned]:
@@ -56,19 +67,26 @@ class Run:
         return {name: x.column.effect for name, x in self.found.items()}
 
     def all_steps(self, waterfall: Sequence[Removal]) -> CardData:
-        plan, matrix = self.plan, self._filter(self.bin())
+        self.bin()
+        return self.select(waterfall)
+
+    def select(self, waterfall: Sequence[Removal]) -> CardData:
+        plan, matrix = self.plan, self._filter(self.matrix(self.found))
         if plan.refit == "joint":
-            terms = self.joint_terms(matrix)
-            estimates = estimates_at(*self.regression_of(terms))
+            card = self.joint_card(self.choose_jointly(matrix), waterfall)
             own = Record(decision for decision in self.record if decision.step == MODEL)
-            plan.model._adopt(matrix.names, estimates, own)  # noqa: SLF001
-            return self.card(terms, estimates, waterfall)
+            plan.model._adopt(matrix.names, card.development.estimates, own)  # noqa: SLF001
+            return card
         matrix = plan.model._apply(matrix, self.record, plan.forced)  # noqa: SLF001
         estimates = plan.model.estimates_
         return self.card(self.terms(matrix, estimates), estimates, waterfall)
 
-    def bin(self, effects: Mapping[str, float] | None = None) -> DesignMatrix:
-        plan, again = self.plan, self.plan.refit == "joint"
+    def joint_card(self, names: Sequence[str], waterfall: Sequence[Removal]) -> CardData:
+        terms = self.joint_terms(names)
+        return self.card(terms, estimates_at(*self.regression_of(terms)), waterfall)
+
+    def bin(self, effects: Mapping[str, float] | None = None) -> None:
+        plan, again = self.plan, self.plan.refit == "joint" or self.plan.is_edited
 
         def treat(counts: ValueCounts, record: Record) -> ValueCounts | None:
             self.fingerprint.add(counts.name, counts.rows)
@@ -82,8 +100,10 @@ class Run:
         )
         self.found = {x.variable.name: x for x in found}
         self.binning_record = Record(self.record)
-        matrix = DesignMatrix([x.for_fitting for x in found], self.outcomes)
-        for name in plan.forced:
+
+    def matrix(self, names: Iterable[str]) -> DesignMatrix:
+        matrix = DesignMatrix([self.found[name].for_fitting for name in names], self.outcomes)
+        for name in self.plan.forced:
             if name not in matrix.names or matrix[name].is_constant:
                 why = [d.reason for d in self.record if d.variable == name] or ["it has one bin"]
                 raise InputError(f"{name} cannot be forced in: {why[-1]}.")
@@ -114,15 +134,20 @@ class Run:
             shares = np.full(len(shares), overall)
         return self._at_the_bad_rate(self._corrected(terms, shares, overall))
 
-    def joint_terms(self, matrix: DesignMatrix) -> Terms:
+    def choose_jointly(self, matrix: DesignMatrix) -> list[str]:
         plan = self.plan
         self._warn_of_classic_limits()
         self.joint = JointFit(matrix, self.found, plan.forced, self.record)
-        chosen, terms = self.joint.choose(Budget(plan.model.max_variables, plan.max_total_bins))
+        chosen = self.joint.choose(Budget(plan.model.max_variables, plan.max_total_bins))
         self.found = self.found | {x.variable.name: x for x in chosen}
-        if plan.binning.shrinkage == "auto" and chosen:
+        return [x.variable.name for x in chosen]
+
+    def joint_terms(self, names: Sequence[str]) -> Terms:
+        assert self.joint is not None
+        terms = self.joint.terms([self.found[name] for name in names])
+        if self.plan.binning.shrinkage == "auto" and names:
             share = self.joint.kept_share(terms, terms.intercept + self._row_effects(terms))
-            terms = self._corrected(terms, np.full(len(chosen), share), share)
+            terms = self._corrected(terms, np.full(len(names), share), share)
         return self._at_the_bad_rate(terms)
 
     def regression_of(self, terms: Terms) -> tuple[DesignMatrix, Floats]:
@@ -152,8 +177,8 @@ class Run:
         shift = oversampling_shift(true, outcomes)
         if true is not None:
             outcomes = replace(outcomes, weight=in_population(outcomes, true))
-        intercept = matching_intercept(self._row_effects(terms) + shift, outcomes, terms.intercept)
-        return replace(terms, intercept=intercept)
+        intercept = matching_intercept(self._row_effects(terms), outcomes, terms.intercept + shift)
+        return replace(terms, intercept=intercept - shift)
 
     def _warn_of_classic_limits(self) -> None:
         """A written config lists the stepwise card's limits, and `refit` is then changed alone."""
@@ -176,16 +201,19 @@ class Run:
             reason = "No variable was selected, so the card gives everyone the same score."
             record.add("model", None, "warning", reason)
         found = [self.found[name] for name in names]
+        codes = [x.column.codes for x in found]
+        mix = functools.partial(in_population, self.outcomes, plan.scaling.population_bad_rate)
         layout = laid_out(plan.scaling, terms, self.outcomes, record)
+        start, shift = self.by_hand.start, 0.0
+        if self.by_hand.points:
+            layout, shift = self.by_hand.applied(layout, codes, self.outcomes, mix(), record)
         derived = expressions.needed(names, plan.derived)
         self._warn_of_raw_codes(derived)
         score, observed = observed_record(plan.design, layout, found, self.outcomes, self.n_weak)
         if plan.scaling.reasons_against == "cutoff":
-            mix = in_population(self.outcomes, plan.scaling.population_bad_rate)
-            observed["points_by_score"] = points_by_score(
-                layout, [x.column.codes for x in found], score, mix
-            )
+            observed["points_by_score"] = points_by_score(layout, codes, score, mix())
         return CardData(
+            calibration=start.calibration if start else Calibration(shift=shift),
             scale=layout.scale,
             intercept=layout.intercept,
             base_points=layout.base_points,
@@ -198,6 +226,7 @@ class Run:
                 waterfall=tuple(waterfall),
                 estimates=tuple(estimates),
                 intercept=terms.intercept,
+                hand_shift=shift,
                 # Warnings about single bins matter only for the variables in the card.
                 decisions=tuple(d for d in record if d.step != BIN_CHECK or d.variable in names),
                 **observed,

@@ -4,6 +4,7 @@ Inferred outcomes are assumptions, so they may move bins and points but are neve
 Variables are chosen, bins are tested and standard errors are taken on observed outcomes alone.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,14 +17,15 @@ from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.columns import spec_of
 from scorewright._estimator.loans import Loans
 from scorewright._logit.matrix import DesignMatrix
-from scorewright.binning.edits import rule_as_options
 from scorewright.binning.filling import BIN_CHECK
+from scorewright.binning.frozen import rule_as_options
 from scorewright.card.data import CardData
 from scorewright.card.derived import columns_of
 from scorewright.card.record import Estimate, Record, Removal
 from scorewright.card.reference import undoing
 from scorewright.card.terms import Terms
 from scorewright.errors import InputError, listing, plural
+from scorewright.pipeline.draft import SAID_AGAIN, Draft, FittedCard
 from scorewright.pipeline.plan import Plan
 from scorewright.pipeline.recording import (
     counted_scores,
@@ -43,12 +45,11 @@ from scorewright.tables.names import loose_name
 
 # What these steps say of a chosen variable is said again when it is rebinned.
 _REDONE = ("missing", "outliers", "binning", "derived", BIN_CHECK)
-_SAID_AGAIN = ("refit", "correction", "rounding")
 
 
-def fit_with_rejects(
+def draft_with_rejects(
     plan: Plan, accepts: Loans, rejects: Loans, waterfall: Sequence[Removal], record: Record
-) -> tuple[CardData, Run, Diagnostics]:
+) -> Draft:
     method = plan.reject_inference
     assert method is not None
     rejects, plan = _prepared(rejects, accepts, plan, record)
@@ -65,23 +66,33 @@ def fit_with_rejects(
         first = Run(plan, Loans(frame, observed), Record(record))
         chosen = first.all_steps(()).variables
     record = Record(d for d in first.record if d.variable not in chosen or d.step not in _REDONE)
-    record = Record(decision for decision in record if decision.step not in _SAID_AGAIN)
+    record = Record(d for d in record if d.step not in SAID_AGAIN or d.step == "derived")
     record.add(
         STEP, None, "treated", f"{plural(len(rejects.frame), 'reject')}: {described(method)}"
     )
     warn_of_extrapolation(sample.population, record)
-    final = _typed(plan.fresh(chosen), first)
     outcomes = _with_evidence_of(sample.outcomes, observed)
-    run = Run(final, Loans(sample.frame(_numeric(final, accepts)), outcomes), record)
-    run.n_weak, matrix = first.n_weak, run.bin(effects)
-    if plan.refit == "joint" and chosen:
-        terms, table = _refit_jointly(run, matrix, sample.observed, observed)
-    else:
-        matrix, table = _refit(matrix, sample.observed, observed, final, record)
-        terms = run.terms(matrix, table)
-    card = _with_observed(run.card(terms, table, waterfall), run, sample)
-    first.found = first.found | run.found
-    return card, first, Diagnostics(sample, card)
+
+    def rebinned(names: Sequence[str], record: Record) -> Run:
+        final = _typed(plan.fresh(names), first)
+        run = Run(final, Loans(sample.frame(_numeric(final, accepts)), outcomes), record)
+        run.n_weak = first.n_weak
+        run.bin(effects)
+        return run
+
+    def refit(run: Run, names: list[str]) -> FittedCard:
+        terms, table = _terms(run, run.matrix(names), sample.observed, observed)
+        card = _with_observed(run.card(terms, table, waterfall), run, sample)
+        everything = first.fork(first.plan, first.found | run.found, first.record)
+        return FittedCard(card, everything, Diagnostics(sample, card), run)
+
+    run = rebinned(chosen, record)
+    names = list(run.found)
+    if plan.refit == "joint":
+        run.record[:] = [decision for decision in run.record if decision.action != "entered"]
+        names = run.choose_jointly(run.matrix(names))
+    bin_too = functools.cache(lambda name: rebinned([name], Record()).found[name])
+    return Draft(run, refit, refit(run, names), bin_too)
 
 
 def _prepared(rejects: Loans, accepts: Loans, plan: Plan, record: Record) -> tuple[Loans, Plan]:
@@ -178,12 +189,13 @@ def _refit(
     return matrix.only(names), estimates(path.trial(names) or path.fit, testable.trial(names))
 
 
-def _refit_jointly(
+def _terms(
     run: Run, matrix: DesignMatrix, rows: Mask, observed: Outcomes
 ) -> tuple[Terms, tuple[Estimate, ...]]:
-    for name in matrix.names:
-        run.record.forget(name, lambda decision: decision.action == "entered")
-    terms = run.joint_terms(matrix)
+    if run.plan.refit != "joint":
+        matrix, table = _refit(matrix, rows, observed, run.plan, run.record)
+        return run.terms(matrix, table), table
+    terms = run.joint_terms(matrix.names)
     matrix, beta = run.regression_of(terms)
     evidence = DesignMatrix([column.among(rows, observed) for column in matrix.columns], observed)
     return terms, estimates_at(evidence, beta)

@@ -13,7 +13,8 @@ from scorewright._estimator.loans import Loans
 from scorewright.card import scoring
 from scorewright.card.data import CardData
 from scorewright.errors import InputError
-from scorewright.pipeline.fitting import FittedCard, fit_card
+from scorewright.pipeline.draft import FittedCard
+from scorewright.pipeline.fitting import fit_card
 from scorewright.pipeline.plan import Plan
 from scorewright.project.config import Config
 from scorewright.rejects import Augmenter
@@ -47,10 +48,13 @@ class Samples:
             raise InputError(f"{needed_by} needs a test sample. Set `test_share` above 0.")
         return self.held_out["test"]
 
-    def fit(self, plan: Plan, loans: Loans, **options: Any) -> FittedCard:
-        """On some of the accepts, with the rejects scaled down to keep their share."""
+    def rejects_for(self, loans: Loans) -> Loans | None:
+        """Beside some of the accepts, the rejects are scaled down to keep their share."""
         share = loans.outcomes.total / sum(part.outcomes.total for part in self.in_time)
-        return fit_card(plan, loans, self.rejects and self.rejects.reweighted(share), **options)
+        return self.rejects and self.rejects.reweighted(share)
+
+    def fit(self, plan: Plan, loans: Loans, **options: Any) -> FittedCard:
+        return fit_card(plan, loans, self.rejects_for(loans), **options)
 
 
 def scored(card: CardData, loans: Loans) -> tuple[Floats, Loans]:
@@ -58,6 +62,17 @@ def scored(card: CardData, loans: Loans) -> tuple[Floats, Loans]:
     binned = scoring.assign_bins(loans.frame, card.characteristics, card.derived)
     score = card.scale.sign * scoring.score_of(card, binned)
     return score[~binned.failed], loans.take(~binned.failed)
+
+
+def gini_on(card: CardData, loans: Loans) -> float | None:
+    score, loans = scored(card, loans)
+    ranking = Ranking.of_rows(loans.outcomes.bad, score, loans.outcomes.weight)
+    return ranking.gini if ranking.has_both else None
+
+
+def _unedited(plan: Plan) -> Plan:
+    """For other rows or other inferences, where the bins that edits name do not exist."""
+    return replace(plan, edits=[edit for edit in plan.edits if not edit.changes_bins])
 
 
 def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
@@ -69,7 +84,7 @@ def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
 
 def compare_inference(plan: Plan, samples: Samples) -> pd.DataFrame:
     def under(method: Augmenter) -> tuple[CardData, Diagnostics]:
-        developed = samples.fit(replace(plan, reject_inference=method), samples.train)
+        developed = samples.fit(replace(_unedited(plan), reject_inference=method), samples.train)
         assert developed.inference is not None
         return developed.card, developed.inference
 
@@ -88,7 +103,9 @@ def cross_validate(plan: Plan, samples: Samples, config: Config) -> dict[str, An
     folds, ginis = config.validation.folds or 0, []
     shares = allot(loans.outcomes, config.split.seed, [i / folds for i in range(1, folds)])
     for number, share in enumerate(shares):
-        score, held = scored(samples.fit(plan, loans.portion(1 - share)).card, loans.portion(share))
+        score, held = scored(
+            samples.fit(_unedited(plan), loans.portion(1 - share)).card, loans.portion(share)
+        )
         held.outcomes.require_both(f"Fold {number + 1} (see `folds`)")
         ginis.append(gini(held.outcomes.bad, score, sample_weight=held.outcomes.weight))
     return {"gini": float(np.mean(ginis)), "std": float(np.std(ginis, ddof=1)), "folds": ginis}

@@ -12,13 +12,15 @@ from scorewright._checks import STRICT, Count, NotNegative, Seed, Value, checked
 from scorewright._counts.kish import Weighting
 from scorewright._estimator.base import Step
 from scorewright._estimator.options import PerVariable, option_fields
-from scorewright.binning.edits import rule_as_options
+from scorewright.binning.edits import Edit
+from scorewright.binning.frozen import rule_as_options
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, warn
 from scorewright.pipeline import ScorecardPipeline
-from scorewright.pipeline.estimator import DEFAULT_STEPS, VariableOptions, steps_of
+from scorewright.pipeline.estimator import DEFAULT_STEPS, steps_of
 from scorewright.pipeline.plan import Refit
-from scorewright.project.config_file import read_toml, toml_text
+from scorewright.pipeline.variables import VariableOptions
+from scorewright.project.config_file import read_config, toml_text
 from scorewright.review import Thresholds
 from scorewright.sample.calendar import Period
 from scorewright.sample.history import STATISTICS, Statistic
@@ -179,6 +181,7 @@ def _section(base: type[Section], *steps: type) -> Any:
 
 class _Project(Section):
     frozen_bins: Path | None = None
+    start_from: Path | None = None
     data: DataSection = DataSection()
     panel: PanelLayout | None = None
     snapshots: SnapshotDesign | None = None
@@ -191,6 +194,7 @@ class _Project(Section):
     grades: GradesSection | None = None
     strategy: StrategySection | None = None
     reasons: dict[str, Wording] = {}
+    edits: list[Edit] = []
     validation: ValidationSection = ValidationSection()
 
 
@@ -236,7 +240,7 @@ class Config(_Sections):
         file = Path(source) if isinstance(source, str | os.PathLike) else None
         if file is None and not isinstance(source, Mapping | None):
             raise InputError(f"`config` must be a path or a mapping, not {type(source).__name__}.")
-        document = read_toml(file) if file else dict(source or {})  # type: ignore[arg-type]
+        document = read_config(file) if file else dict(source or {})  # type: ignore[arg-type]
         if isinstance(own := document.get("data", {}), Mapping):
             # What was said of the config's own file does not hold for another.
             replaced = {"simulated": None} if "path" in data and own.get("path") else {}
@@ -257,6 +261,8 @@ class Config(_Sections):
             variables=self._with_frozen_bins(self._variables()),
             weighting=self.data.weighting,
             reject_inference=self.rejects.step() if self.rejects else None,
+            edits=[edit.model_dump(exclude_none=True) for edit in self.edits],
+            start_from=Scorecard.load(self.start_from) if self.start_from else None,
             **self._steps(),
         )
 
@@ -296,5 +302,5 @@ class Config(_Sections):
         document |= {name: _options_of(step) for name, step in steps.items()}
         document["model"] = self.model.filled(steps["model"])
         document["rejects"] = self.rejects and self.rejects.filled(self.rejects.step())
-        document |= {name: document[name] or None for name in ("behaviour", "reasons")}
+        document |= {name: document[name] or None for name in ("behaviour", "reasons", "edits")}
         return toml_text(document, folder)

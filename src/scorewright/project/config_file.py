@@ -2,17 +2,15 @@
 
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from scorewright.errors import InputError
-from scorewright.tables.source import Source
+from scorewright.tables.toml import read_toml
 
 HEADER = "# Written by `scorewright fit`, with every default filled in. Edit it and fit again.\n"
-_PATHS = [("data", "path"), ("rejects", "path"), ("frozen_bins",)]
+_PATHS = [("data", "path"), ("rejects", "path"), ("frozen_bins",), ("start_from",)]
 
 
 def toml_text(document: dict[str, Any], folder: Path) -> str:
@@ -25,6 +23,8 @@ def toml_text(document: dict[str, Any], folder: Path) -> str:
 def _plain(node: Any, folder: Path) -> Any:
     if isinstance(node, Path):
         return "-" if str(node) == "-" else _relative(node, folder)
+    if isinstance(node, list):
+        return [_plain(item, folder) for item in node]
     if isinstance(node, dict):
         return {key: _plain(value, folder) for key, value in node.items() if value is not None}
     return node
@@ -37,26 +37,10 @@ def _relative(path: Path, folder: Path) -> str:
         return path.resolve().as_posix()
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    source = Source.at(path)
-    try:
-        with source.open() as stream:
-            text = stream.read().decode(source.encoding()).lstrip("\ufeff")
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
-    except (InputError, UnicodeError):
-        raise InputError(f"{path} cannot be read. Save it as UTF-8.") from None
+def read_config(path: Path) -> dict[str, Any]:
+    document = read_toml(path)
     for *sections, key in _PATHS:
         table = document.get(sections[0]) if sections else document
         if isinstance(table, dict) and isinstance(table.get(key), str) and table[key] != "-":
             table[key] = path.parent / Path(table[key]).expanduser()
     return document
-
-
-def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
-    if "\\" in str(error) or "hex" in str(error) or "Unicode" in str(error):
-        return " Write a path with forward slashes."
-    if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
-        return " It has curly quotes; use straight ones."
-    return " Text needs quotes, and decimals a point." if "value" in str(error).lower() else ""

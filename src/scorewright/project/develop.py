@@ -17,8 +17,9 @@ from scorewright.card.record import raise_warnings
 from scorewright.card.reference import undoing
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
+from scorewright.pipeline import ScorecardPipeline
+from scorewright.pipeline.draft import FittedCard
 from scorewright.pipeline.estimator import plan_of
-from scorewright.pipeline.fitting import FittedCard
 from scorewright.pipeline.plan import Plan
 from scorewright.project.comparisons import (
     Samples,
@@ -26,6 +27,7 @@ from scorewright.project.comparisons import (
     compare_inference,
     cross_validate,
     gini_by_size,
+    gini_on,
 )
 from scorewright.project.config import Config, Source
 from scorewright.project.development import Development, Sample
@@ -69,14 +71,7 @@ def develop(
     path, frame = (data, None) if isinstance(data, str | os.PathLike) else (None, data)
     if not isinstance(config, Config):
         config = Config.read(config, {} if data is None else {"path": path})
-    Stage.READING.begin()
-    loaded = load(config, frame)
-    pipeline = config.pipeline(ignore=list(loaded.roles))
-    plan = plan_of(pipeline, list(loaded.loans.frame.columns))
-    plan = plan.for_data(loaded.loans.frame, config.data.date_order)
-    _refuse_disguises(plan, loaded.roles)
-    samples = _split(plan, loaded, config)
-    plan = replace(plan, design=plan.design.model_copy(update=loaded.design(config)))
+    pipeline, plan, samples, loaded = prepared(config, frame)
     fitted = _fit(plan, samples, loaded, config)
     Stage.VALIDATING.begin()
     named = {"train": samples.train, **samples.held_out}
@@ -88,6 +83,21 @@ def develop(
     pipeline._adopt(fitted, inputs)  # noqa: SLF001
     shown = {name: _sample(loans, inputs, loaded) for name, loans in named.items()}
     return Development(pipeline, shown, reviews, plain(summary), config, loaded.panel)
+
+
+def prepared(
+    config: Config, frame: pd.DataFrame | None
+) -> tuple[ScorecardPipeline, Plan, Samples, Loaded]:
+    """Everything up to the fit."""
+    Stage.READING.begin()
+    loaded = load(config, frame)
+    pipeline = config.pipeline(ignore=list(loaded.roles))
+    plan = plan_of(pipeline, list(loaded.loans.frame.columns))
+    plan = plan.for_data(loaded.loans.frame, config.data.date_order)
+    _refuse_disguises(plan, loaded.roles)
+    samples = _split(plan, loaded, config)
+    design = plan.design.model_copy(update=loaded.design(config))
+    return pipeline, replace(plan, design=design), samples, loaded
 
 
 def _refuse_disguises(plan: Plan, roles: dict[str, str]) -> None:
@@ -173,6 +183,12 @@ def _comparisons(
     found: dict[str, Any] = {}
     if config.validation.challenger:
         found["challenger"] = challenge(fitted.card, samples, fitted.run.plan)
+    if (unedited := fitted.card.as_fitted()) is not None:
+        named = {"train": samples.train, **samples.held_out}
+        found["points_by_hand"] = [
+            {"sample": name, "fitted_gini": gini_on(unedited, x), "gini": gini_on(fitted.card, x)}
+            for name, x in named.items()
+        ]
     if plan.refit == "joint" and samples.test_sample is not None:
         found["gini_by_size"] = gini_by_size(fitted, samples)
     if config.validation.folds:

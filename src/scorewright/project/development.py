@@ -107,7 +107,9 @@ class Development:
             contents |= fit_documents(subject, report=report, slides=slides)
         paths = {folder / name: x for name, x in (contents | self._panel_files()).items()}
         rejects = config.rejects.path if config.rejects else None
-        files.refuse_overwrite(paths, [config.data.path, config.frozen_bins, rejects])
+        files.refuse_overwrite(
+            paths, [config.data.path, config.frozen_bins, config.start_from, rejects]
+        )
         files.write_all(paths)
         files.warn_of_leftovers(folder, paths)
         return list(paths)

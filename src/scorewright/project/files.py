@@ -54,3 +54,13 @@ def warn_of_leftovers(folder: Path, written: Collection[Path]) -> None:
 
 def as_json(document: Mapping[str, Any]) -> str:
     return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def summary_and_report(out: Path, inputs: Iterable[Path | None], *, report: bool) -> list[Path]:
+    """Where a run that is no fit may write them."""
+    refuse_unless_folder(out)
+    if (out / "card.json").exists() and (out / "summary.json").exists():
+        raise InputError(f"{out} holds a fit, whose summary would be lost. Choose another --out.")
+    paths = [out / "summary.json"] + ([out / "report.html"] if report else [])
+    refuse_overwrite(paths, inputs)
+    return paths

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from scorewright.card.scorecard import Scorecard, data_of
-from scorewright.errors import InputError
 from scorewright.project import files
 from scorewright.project.review_input import Progress, Request, count_file
 from scorewright.review import Review, Thresholds
@@ -20,14 +19,10 @@ def run_review(
     report: bool,
 ) -> tuple[Review, list[Path]]:
     name, data = "validation" if request.outcomes else "monitoring", request.data
-    files.refuse_unless_folder(out)
-    if (out / "card.json").exists() and (out / "summary.json").exists():
-        raise InputError(f"{out} holds a fit, whose summary would be lost. Choose another --out.")
-    paths = [out / "summary.json"] + ([out / "report.html"] if report else [])
-    files.refuse_overwrite(paths, [card_path, data.path])
+    paths = files.summary_and_report(out, [card_path, data.path], report=report)
     card = data_of(Scorecard.load(card_path))
     reviewer = Reviewer(card, outcomes=request.outcomes)
-    waterfall = count_file(card, request, reviewer, progress)
+    waterfall = count_file([card], request, reviewer, progress)
     review = reviewer.review(data.date_order, waterfall, thresholds=thresholds)
     contents = {paths[0]: files.as_json({"samples": {name: review.summary()}})}
     if report:

@@ -19,12 +19,14 @@ from scorewright.project.config import Config, DataSection
 from scorewright.project.loading import load
 from scorewright.project.target import Target, weights_of
 from scorewright.review.reviewer import Reviewer
+from scorewright.review.sides import PairedScores
 from scorewright.sample.calendar import refuse_blanks
 from scorewright.sample.exclusions import StoredExclusions, Waterfall, added
 from scorewright.tables import cells
 from scorewright.tables.names import find_column, find_columns, loose_name
 from scorewright.tables.reading import Table
 
+Sink = Reviewer | PairedScores
 Progress = Callable[[int], None]
 _NO_WEIGHT, _NO_OUTCOME = ("no weight", "weight = 0"), ("no outcome", "the target is blank")
 
@@ -36,22 +38,24 @@ class Request:
     outcomes: bool  # False to monitor
     use_design: bool = True
     use_exclusions: bool = True
+    columns: Sequence[str] = ()  # to read beside the cards' inputs
 
 
 def count_file(
-    card: CardData, request: Request, reviewer: Reviewer, progress: Progress
+    cards: Sequence[CardData], request: Request, sink: Sink, progress: Progress
 ) -> list[Removal]:
-    """Gives the waterfall, if there is anything to show."""
-    design = _design(card, request)
+    """By the last card's design. Gives the waterfall, if there is anything to show."""
+    design = _design(cards, request)
     if request.outcomes and design.panel is not None and request.data.target is None:
-        return _count_panel(reviewer, card, design, request)
-    return _FlatFile(card, design, request).count(reviewer, progress)
+        return _count_panel(sink, cards, design, request)
+    return _FlatFile(cards, design, request).count(sink, progress)
 
 
-def _design(card: CardData, request: Request) -> SampleDesign:
-    """The part of the card's design that holds for this file."""
-    if not request.use_design:
+def _design(cards: Sequence[CardData], request: Request) -> SampleDesign:
+    """The part of the last card's design that holds for this file."""
+    if not (request.use_design and cards):
         return SampleDesign()
+    card = cards[-1]
     # Exclusions often rest on what is known only later, which new applicants would all fail.
     if request.outcomes and request.use_exclusions:
         return card.design
@@ -73,13 +77,13 @@ def _with_design(data: DataSection, design: SampleDesign, columns: Sequence[str]
     )
 
 
-def _expressions(card: CardData, design: SampleDesign) -> list[str]:
-    derived = [x.expression for x in (*card.derived, *design.derived)]
+def _expressions(cards: Sequence[CardData], design: SampleDesign) -> list[str]:
+    derived = [x.expression for own in (*(c.derived for c in cards), design.derived) for x in own]
     return derived + [x.rule for x in design.exclusions]
 
 
 def _count_panel(
-    reviewer: Reviewer, card: CardData, design: SampleDesign, request: Request
+    reviewer: Sink, cards: Sequence[CardData], design: SampleDesign, request: Request
 ) -> list[Removal]:
     """Snapshots are drawn as in development, for which the whole file is held in memory."""
     config, data = Config.read(design.panel, {}), request.data
@@ -88,7 +92,7 @@ def _count_panel(
     data = _with_design(data, design.model_copy(update={"account": None}), table.columns)
     # The frame is already read, and here a period is only for reporting.
     plain = data.model_copy(update={"period": None, "missing": (), "decimal": None})
-    frame = in_date_order(table.frame(), _expressions(card, design), data.date_order)
+    frame = in_date_order(table.frame(), _expressions(cards, design), data.date_order)
     loaded = load(config.model_copy(update={"data": plain}), files.numbered(frame))
     columns, waterfall = list(loaded.loans.frame.columns), loaded.waterfall
     StoredExclusions(design, columns).apply(loaded.loans, waterfall)
@@ -102,8 +106,9 @@ def _count_panel(
 
 
 class _FlatFile:
-    def __init__(self, card: CardData, design: SampleDesign, request: Request) -> None:
-        data, inputs = request.data, input_columns(card.variables, card.derived)
+    def __init__(self, cards: Sequence[CardData], design: SampleDesign, request: Request) -> None:
+        inputs = [name for card in cards for name in input_columns(card.variables, card.derived)]
+        data, inputs = request.data, list(dict.fromkeys([*inputs, *request.columns]))
         self._typed = bool(data.bad)
         if request.outcomes:
             data = _with_target(data, design)
@@ -115,11 +120,11 @@ class _FlatFile:
         self._exclusions = StoredExclusions(design, table.columns)
         found = find_columns(inputs, table.columns, "The card").values()
         self._read = list(dict.fromkeys([*found, *self._roles.values(), *self._exclusions.columns]))
-        self._expressions = _expressions(card, design)
+        self._expressions = _expressions(cards, design)
         self._accounts: dict[str, int] = {}
         self._targets: list[pd.Series] = []
 
-    def count(self, reviewer: Reviewer, progress: Progress) -> list[Removal]:
+    def count(self, reviewer: Sink, progress: Progress) -> list[Removal]:
         rows, lines = 0, list[Removal]()
         for batch in self._table.batches():
             frame = files.numbered(self._table.values(batch, self._read), after=rows)

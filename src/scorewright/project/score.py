@@ -49,8 +49,8 @@ class ScoreRun:
         self._reasons, self._points, self._bins, self._prefix = reasons, points, bins, prefix
         self._date_order = options.date_order
         self.rows = self.unscored = 0
-        self._deciles = Deciles(self._card)
-        self._by_decile = np.zeros_like(self._deciles.expected)
+        self._deciles = Deciles(self._card) if self._card.is_counted else None
+        self._by_decile = np.zeros_like(self._deciles.expected if self._deciles else 0)
         self.first_error: str | None = None
         self._fallbacks: Counter[tuple[str, str]] = Counter()
 
@@ -59,7 +59,7 @@ class ScoreRun:
         """Of the batch's scores against development."""
         scored = self._by_decile
         known = scored.any() and "population" not in self._card.design.unknown
-        return stability_index(self._deciles.expected, scored) if known else None
+        return stability_index(self._deciles.expected, scored) if known and self._deciles else None
 
     def write(self, out: Path | IO[bytes], progress: Callable[[int], None], *, guard: bool) -> None:
         if isinstance(out, Path):
@@ -92,7 +92,8 @@ class ScoreRun:
             self.first_error = f"data row {self.rows + first + 1:,}, {binned.errors()[first]}"
         self.rows += batch.num_rows
         self.unscored += int(binned.failed.sum())
-        self._by_decile += self._deciles.count(scored["score"].to_numpy()[~binned.failed])
+        if self._deciles:
+            self._by_decile += self._deciles.count(scored["score"].to_numpy()[~binned.failed])
         self._fallbacks += binned.fallbacks()
         return pa.RecordBatch.from_pandas(scoring.with_errors(scored, binned), preserve_index=False)
 

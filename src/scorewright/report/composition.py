@@ -4,6 +4,7 @@ import datetime as dt
 
 from scorewright.card.record import LEAKAGE
 from scorewright.errors import plural
+from scorewright.report import audit_sections as audit
 from scorewright.report import development_sections as made
 from scorewright.report import performance_sections as works
 from scorewright.report.document import LIGHT, TEXT, Document, Table, Verdict
@@ -13,12 +14,13 @@ from scorewright.review.lights import COLOURS, needs_saying
 
 _DEVELOPMENT = (
     made.data, made.design, made.treatment, made.variables, made.bins, made.correlations,
-    made.regression, made.points, made.reasons, works.discrimination, works.size,
+    made.regression, made.points, audit.edits, made.reasons, works.discrimination, works.size,
     works.calibration, works.stability, made.reject_inference, works.strategy, made.provenance,
+    audit.appendix,
 )  # fmt: skip
 _REVIEW = (
     works.discrimination, works.calibration, works.stability, made.bins, works.strategy,
-    made.data, made.points, made.reasons, made.provenance,
+    made.data, made.points, audit.edits, made.reasons, made.provenance,
 )  # fmt: skip
 _CHECKS = {
     "gini": "Gini holds",

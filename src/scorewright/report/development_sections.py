@@ -167,15 +167,17 @@ def variables(subject: Subject) -> Section:
 def bins(subject: Subject) -> Section:
     card = subject.card
     tables = {name: review.bins() for name, review in subject.labelled.items()}
-    if len(subject.later) == len(tables):
+    if len(subject.later) == len(tables) and card.is_counted:
         developed = reference(card, "booked" if subject.ranked else "population").bins
         tables = {"Development": counted_bins(card, developed, outcomes=True)} | tables
     edits, blocks = _by_variable(subject.decisions("edited", steps=["binning"])), []
+    edits = {d.variable: "edited" for d in subject.decisions("edited", steps=["edits"])} | edits
     basis = " with the rejects" if card.development.accepts else ""
     for variable in card.characteristics:
         chart = Chart("", partial(plots.bins, tables, variable.name), 2.9)
         note = f"; {edits[variable.name]}" if variable.name in edits else ""
-        title = f"{display.printable(variable.name)} (IV {variable.iv:.3f}{basis}{note})"
+        title = display.printable(variable.name)
+        title += f" (IV {variable.iv:.3f}{basis}{note})" * card.is_counted
         blocks.append(Beside([chart, _bin_table(variable, tables)], title))
     reading = (
         "Bars are each bin's share of rows and points its bad rate; samples should "
@@ -342,6 +344,8 @@ def provenance(subject: Subject) -> Section:
     facts = {
         "Development sample": (
             f"{plural(development.rows, 'row')}, fingerprint {development.fingerprint}"
+            if subject.card.is_counted
+            else "None: the card was typed in"
         ),
         "Software": f"Scorewright {__version__}; {libraries}",
     }

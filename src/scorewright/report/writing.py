@@ -11,12 +11,12 @@ from scorewright.tables.writing import replacing, write_text
 if TYPE_CHECKING:
     from scorewright.pipeline import ScorecardPipeline
     from scorewright.report.document import Document
-    from scorewright.review import Review
+    from scorewright.review import Comparison, Review
 
 
 def write_report(
     path: str | Path,
-    model: "ScorecardPipeline | Scorecard",
+    model: "ScorecardPipeline | Scorecard | Comparison",
     samples: "Mapping[str, Review] | None" = None,
     *,
     title: str = "Scorecard development",
@@ -27,16 +27,22 @@ def write_report(
     ----------
     path : str or Path
         The file to write.
-    model : ScorecardPipeline or Scorecard
+    model : ScorecardPipeline, Scorecard or Comparison
         A fitted pipeline also knows the candidates that did not make the card.
     samples : dict, optional
         Named reviews from `scorewright.review`, such as `{"test": validate(card, X, y)}`. The
         training sample comes from the card's own counts.
     title : str
     """
+    from scorewright.report.comparison import compose_comparison
     from scorewright.report.page import as_html
+    from scorewright.review import Comparison
 
-    write_text(Path(path), as_html(_document(model, samples, title)))
+    if isinstance(model, Comparison):
+        document = compose_comparison(model.summary())
+    else:
+        document = _document(model, samples, title)
+    write_text(Path(path), as_html(document))
 
 
 def write_slides(
@@ -93,7 +99,11 @@ def _document(
         card, known = data_of(model.card_), of_pipeline(model)
         if model.inference_ is not None:
             known["extras"] = {"reject_inference": plain(model.inference_.summary())}
-    reviews = {"train": development_review(card), **(samples or {})}
+    reviews = ({"train": development_review(card)} if card.is_counted else {}) | dict(samples or {})
+    if not reviews:
+        raise InputError("A card that was typed in has no figures. Give a review in `samples`.")
     if any(figures_of(x).card.characteristics != card.characteristics for x in reviews.values()):
         raise InputError("Every review in `samples` must be of this card.")
-    return compose(Subject(card=card, reviews=reviews, title=title, **known))
+    return compose(
+        Subject(card=card, reviews=reviews, title=title, developed=card.is_counted, **known)
+    )

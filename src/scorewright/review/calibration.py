@@ -42,7 +42,7 @@ class Calibration:
         if by_grade:
             bands, table = self.card.grade_bands(), counts_by_grade(self.card, self._scores)
         else:
-            bands = Deciles(self.card).bands
+            bands = Deciles(self.card, self._scores).bands
             table = counts_by_band(self.card, self._scores, bands)
         unit, in_sum = self.precision.of_bands(bands, table["pd"].to_numpy())
         return table.assign(unit=unit, in_sum=in_sum)[table["count"] > 0].reset_index(drop=True)

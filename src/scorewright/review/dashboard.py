@@ -68,7 +68,8 @@ def _checks(summary: dict[str, Any]) -> str:
 
 
 def _variables(summary: dict[str, Any]) -> str:
-    variables = summary.get("stability", [])
+    if not (variables := summary.get("stability", [])):
+        return ""
     rows = [
         (row["variable"], row["light"], f"{row['psi']:.3f}", f"{row['score_shift']:+.1f}")
         for row in variables[:_MOST_VARIABLES]

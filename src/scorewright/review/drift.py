@@ -1,5 +1,6 @@
 """A sample against the development counts in the card."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,6 +43,8 @@ class Drift:
 
     @cached_property
     def score_psi(self) -> tuple[float, Colour, float]:
+        if not self.card.is_counted:
+            return math.nan, "cannot tell", math.nan
         deciles, samples = Deciles(self.card), (self._developed, self.precision.counts)
         before, after = (deciles.count(x.scores.score, x.scores.counts) for x in samples)
         return self._psi(before, after, self.precision.size_for_scores(deciles.bands))
@@ -50,7 +53,7 @@ class Drift:
     def variables(self) -> pd.DataFrame:
         """The variable that moved most comes first."""
         rows = []
-        for i, variable in enumerate(self.card.characteristics):
+        for i, variable in enumerate(self.card.characteristics * self.card.is_counted):
             before, after = (np.sum(x.bins[i], 0) for x in (self._developed, self.precision.counts))
             value, light, pvalue = self._psi(before, after, self.precision.size_for_variable(i))
             moved = int(stability_terms(before, after).argmax())

@@ -89,11 +89,11 @@ class Figures:
 
     def lights(self) -> list[Light]:
         lights = self.calibration.lights() if self.has_outcomes else []
-        if self.can_rank and not self.development:
+        if self.can_rank and not self.development and self.card.is_counted:
             lights.insert(0, gini_light(self.card, self.precision, self.thresholds))
         if shortage := self._shortage():
             lights = [replace(x, light="cannot tell") if x.light == "green" else x for x in lights]
-        if not self.development:
+        if not self.development and self.card.is_counted:
             lights += self.drift.lights()
         return [*self._leaks(), *shortage, *self._unknown_mix(), *lights]
 

@@ -17,7 +17,10 @@ def refitted(card: CardData, codes: list[Ints], outcomes: Outcomes) -> pd.DataFr
     """`pvalue` is for the card's coefficient being the true one. NaN where no fit exists."""
     pairs = zip(card.characteristics, codes, strict=True)
     columns = [
-        Column.counted(c.name, bins, c.effects / c.coefficient, outcomes) for c, bins in pairs
+        Column.counted(
+            c.name, bins, c.effects / c.coefficient if c.coefficient else c.column("woe"), outcomes
+        )
+        for c, bins in pairs
     ]
     path = SelectionPath(DesignMatrix(columns, outcomes), [], Record())
     path.enter_all(card.variables, "refitted")

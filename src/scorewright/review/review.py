@@ -52,6 +52,8 @@ class Review:
     ) -> None:
         if not counts.scores.counts.any():
             raise InputError("No row could be scored, so there is nothing to review.")
+        if not outcomes:
+            reference(card, "population")  # there is nothing else to compare with
         parts = {name: x for name, x in (parts or {}).items() if x.scores.counts.any()}
         self._in_time = [name for name in parts if name in in_time]
         whole = Figures(card, Precision(counts), outcomes, thresholds or Thresholds())
@@ -215,4 +217,4 @@ def development_review(card: CardData) -> Review:
 
 def level_is_own(card: CardData) -> bool:
     """False if calibration moved the PDs on purpose, so that development cannot match them."""
-    return not card.calibration.shift
+    return card.calibration.shift == card.development.hand_shift

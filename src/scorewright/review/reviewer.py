@@ -98,7 +98,7 @@ def warn_of_weak_ground(review: Review, of: str = "") -> None:
         warn(f"The figures{of} rest on only {plural(bads, f'{worth}bad')}.")
     elif goods + bads < FEWEST_LOANS:
         warn(f"With only {plural(goods + bads, 'loan')}, the figures say little.")
-    if not of:  # a development's own samples have had this warning
+    if not of and figures.card.is_counted:  # a development's own samples have had this warning
         say_if_unknown(figures.card, figures.basis, "A comparison with development")
 
 

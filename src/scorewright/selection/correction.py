@@ -7,11 +7,12 @@ cross-fitting would, with no folds and no second search.
 """
 
 import numpy as np
+from scipy.special import expit
 
 from scorewright._arrays import Floats
 from scorewright._counts.kish import unit_at
 from scorewright._counts.outcomes import Outcomes
-from scorewright._logit.likelihood import moments, row_terms
+from scorewright._logit.likelihood import moments
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._logit.solver import Moments, bounded_step
 from scorewright.selection.screening import strength
@@ -50,10 +51,12 @@ def freedom_of(matrix: DesignMatrix, n_weak: int) -> Floats:
 
 def matching_intercept(effects: Floats, outcomes: Outcomes, start: float) -> float:
     """The one under which the mean PD is the bad rate, given each row's other log-odds."""
+    pds = np.empty_like(effects)
     for _ in range(50):
-        _, residual, variance = row_terms(start + effects, outcomes.bad, outcomes.weight)
-        step = float(np.clip(residual.sum() / max(variance.sum(), 1e-300), -1, 1))
-        start += step
+        expit(np.add(effects, start, out=pds), out=pds)
+        bads = pds if outcomes.weight is None else pds * outcomes.weight
+        step = (outcomes.total_bads - bads.sum()) / max(float(bads.sum() - bads @ pds), 1e-300)
+        start += float(np.clip(step, -1, 1))
         if abs(step) < 1e-6:
             break
     return round(start, 9)

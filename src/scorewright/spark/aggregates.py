@@ -219,7 +219,7 @@ def _fallbacks(card: CardData, counts: pd.DataFrame) -> Counter[tuple[str, str]]
     found: Counter[tuple[str, str]] = Counter()
     for position, variable in enumerate(card.characteristics):
         own = counts[counts["variable"] == position]
-        for code in np.flatnonzero(variable.counts == 0).tolist():
+        for code in np.flatnonzero(variable.fallbacks).tolist():
             found[variable.name, variable.rule.labels()[code]] = int(
                 own["rows"][own["value"] == code].sum()
             )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scorewright._arrays import Floats, Mask
 from scorewright.errors import InputError
 from scorewright.strategy.cutoffs import choose_cutoff, cutoff_table
 from scorewright.validation import inputs
@@ -53,6 +54,11 @@ def swap_sets(
         table = cutoff_table(bads, new, good=goods, higher_is_safer=higher_is_safer)
         new_cutoff = choose_cutoff(table, approval_rate=min(counts[was].sum() / counts.sum(), 1))
     now = sign * new >= sign * new_cutoff
+    return swaps_between(was, now, counts, bads)
+
+
+def swaps_between(was: Mask, now: Mask, counts: Floats, bads: Floats) -> pd.DataFrame:
+    """From who was accepted, and who now is."""
     sets = {
         "accepted by both": was & now,
         "swapped in": ~was & now,

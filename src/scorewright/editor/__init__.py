@@ -1,0 +1,1 @@
+"""Editing a card in the browser: a local server over the same fit that `scorewright fit` runs."""

@@ -1,0 +1,96 @@
+"""What differs between two cards, whatever the data."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scorewright.card.completeness import missing_limit
+from scorewright.card.data import CardData, Characteristic
+from scorewright.card.grouping import MISSING, UNSEEN
+from scorewright.card.rules import CategoryRule, NumericRule
+from scorewright.errors import listing
+from scorewright.tables.cells import Labels
+from scorewright.tables.numbers import format_number
+
+Change = tuple[str | None, str, str, str]
+
+
+def changes(old: CardData, new: CardData) -> pd.DataFrame:
+    before, after = _facts(old), _facts(new)
+    rows: list[Change] = [
+        (None, key, before[key], x) for key, x in after.items() if x != before[key]
+    ]
+    was, now = ({c.name: c for c in card.characteristics} for card in (old, new))
+    rows += [(name, "removed", _bins(c), "") for name, c in was.items() if name not in now]
+    rows += [(name, "added", "", _bins(c)) for name, c in now.items() if name not in was]
+    for name in (name for name in now if name in was):
+        if was[name].rule != now[name].rule:
+            rows.append((name, "bins", _bins(was[name]), _bins(now[name])))
+        elif _points(was[name]) != _points(now[name]):
+            rows.append((name, "points", *(", ".join(_points(x[name])) for x in (was, now))))  # type: ignore[arg-type]
+    made = [{x.name: x.expression for x in card.derived} for card in (old, new)]
+    rows += [(n, "definition", x, made[1][n]) for n, x in made[0].items() if made[1].get(n, x) != x]
+    return pd.DataFrame(rows, columns=["variable", "change", "old", "new"])
+
+
+def _facts(card: CardData) -> dict[str, str]:
+    line, most = card.calibration, missing_limit(card)
+    bands = {k: ", ".join(f"{n} {x:g}" for n, x in own[:-1]) for k, own in card.bands().items()}
+    limit = "" if most is None else f"; refer with more than {most} missing"
+    worded = (f"{x.code}: {x.text} ({listing([*x.variables, *x.bins], 50)})" for x in card.reasons)
+    return {
+        "scale": card.scale.in_words(),
+        "base points": format_number(card.base_points),
+        "calibration": f"shift {line.shift:.6g}, slope {line.slope:.6g}, floor {line.pd_floor:g}",
+        "grades": bands.get("grade", ""),
+        "cut-offs": bands.get("decision", "") + limit,
+        "reasons": "; ".join([f"against {card.reasons_against}", *worded]),
+    }
+
+
+def _bins(variable: Characteristic) -> str:
+    rule = variable.rule
+    limits = rule.limits() if isinstance(rule, NumericRule) else []
+    return " | ".join([*rule.labels(), *(f"missing if {sign} {x:g}" for sign, x in limits)])
+
+
+def _points(variable: Characteristic) -> list[str]:
+    pairs = zip(variable.bins, variable.refused, strict=True)
+    return ["refused" if refused else f"{entry.points:.10g}" for entry, refused in pairs]
+
+
+def points_side_by_side(old: CardData, new: CardData) -> pd.DataFrame:
+    """For each set of values that both cards treat as one: what each gives it. NaN if refused."""
+    was = {c.name: c for c in old.characteristics}
+    rows = []
+    for after in (c for c in new.characteristics if c.name in was):
+        before = was[after.name]
+        points = [np.where(c.refused, np.nan, c.column("points")) for c in (before, after)]
+        rows += [
+            (after.name, x, points[0][i], points[1][j])
+            for x, i, j in _pieces(before.rule, after.rule)
+        ]
+    table = pd.DataFrame(rows, columns=["variable", "values", "old", "new"])
+    return table.assign(change=table["new"] - table["old"])
+
+
+def _pieces(old: Any, new: Any) -> Iterator[tuple[str, int, int]]:
+    if isinstance(old, NumericRule) and isinstance(new, NumericRule):
+        both = NumericRule.at(sorted({*old.edges, *new.edges}))
+        for at, text in enumerate(both.labels()[:-1]):
+            below = set(both.edges[:at])
+            yield text, len(below & set(old.edges)), len(below & set(new.edges))
+        for code in dict.fromkeys([*old.special, *new.special]):
+            yield format_number(code), *(int(x.codes(np.array([code]))[0]) for x in (old, new))  # type: ignore[misc]
+    elif isinstance(old, CategoryRule) and isinstance(new, CategoryRule):
+        names = list(old.lookup().exact | new.lookup().exact)
+        codes = (rule.codes(Labels(np.arange(len(names)), names)).tolist() for rule in (old, new))
+        members = defaultdict(list)
+        for name, i, j in zip(names, *codes, strict=True):
+            members[j, i].append(name)
+        yield from ((listing(members[j, i], 12), i, j) for j, i in sorted(members))
+        yield UNSEEN, old.unseen_bin, new.unseen_bin
+    yield MISSING, old.missing_bin, new.missing_bin

@@ -1,0 +1,73 @@
+"""One side of a comparison: a card, or a column of scores such as a vendor's."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from scorewright._arrays import Floats
+from scorewright._counts.outcomes import Outcomes
+from scorewright._counts.ranking import Ranking
+from scorewright._estimator.loans import Loans
+from scorewright.card import scoring
+from scorewright.card.completeness import missing_inputs, missing_limit
+from scorewright.card.data import CardData
+from scorewright.card.derived import input_columns
+from scorewright.card.distribution import deciles_of
+from scorewright.tables.faults import numbers_of
+from scorewright.tables.names import columns_named
+
+
+@dataclass(frozen=True)
+class Side:
+    name: str  # of the column, if there is no card
+    card: CardData | None = None
+    higher_is_safer: bool = True  # for a column
+    fallbacks: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    @property
+    def sign(self) -> int:
+        return self.card.scale.sign if self.card else 1 if self.higher_is_safer else -1
+
+    @property
+    def inputs(self) -> list[str]:
+        return input_columns(self.card.variables, self.card.derived) if self.card else [self.name]
+
+    def scored(self, frame: pd.DataFrame) -> Floats:
+        """A row of scores, NaN where there is none; and a row of 1 where the card accepts."""
+        if (card := self.card) is None:
+            score = numbers_of(columns_named(frame, [self.name], "The comparison")[0])
+            return np.array([np.where(np.isfinite(score), score, np.nan), np.zeros(len(score))])
+        binned = scoring.assign_bins(frame, card.characteristics, card.derived)
+        self.fallbacks.update(binned.fallbacks())
+        score = np.where(binned.failed, np.nan, scoring.score_of(card, binned))
+        accepted = self.sign * score >= (
+            self.sign * card.cutoffs.accept if card.cutoffs else np.inf
+        )
+        if (most := missing_limit(card)) is not None:
+            accepted &= missing_inputs(card, binned.inputs) <= most
+        return np.array([score, accepted])
+
+    def bands(self, ranking: Ranking) -> list[tuple[str, float]]:
+        """Its grades, or else its deciles in this sample."""
+        return self.card.grade_bands() if self.card and self.card.grades else deciles_of(ranking)
+
+
+class PairedScores:
+    """Both sides' scores of a sample, gathered batch by batch."""
+
+    def __init__(self, old: Side, new: Side) -> None:
+        self.sides = old, new
+        self._parts: list[tuple[Floats, Outcomes]] = []
+
+    def add(self, loans: Loans, *_: object) -> None:
+        self._parts.append((np.array([x.scored(loans.frame) for x in self.sides]), loans.outcomes))
+
+    def joined(self) -> tuple[Floats, Outcomes]:
+        """[side, score or accepted, row], and the rows' outcomes."""
+        for side, which in zip(self.sides, ("old", "new"), strict=True):
+            variables = side.card.characteristics if side.card else ()
+            scoring.warn_of_fallbacks(side.fallbacks, variables, f" under the {which} card")
+        scores, outcomes = zip(*self._parts, strict=True)
+        return np.concatenate(scores, axis=2), Outcomes.joined(outcomes)
