@@ -26,7 +26,8 @@ def test_examples_run(page, run, tmp_path):
             # A block that starts with a file's name is that file, for the commands below it.
             path = tmp_path / (re.findall(r"\A# (\S+\.toml)", code) or ["part.toml"])[0]
             path.write_text(code, encoding="utf-8")
-            Config.read(path, {})
+            if f"scorewright import {path.name}" not in page.read_text(encoding="utf-8"):
+                Config.read(path, {})
         elif language == "sh":
             for line in re.findall(r"^scorewright (.*)", code, re.M):
                 run(

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar, cast
 
 Item = TypeVar("Item")
@@ -46,3 +46,11 @@ def ahead(items: Iterable[Item], count: int = 10) -> Iterator[Iterator[Item]]:
 
     with ThreadPoolExecutor(1) as pool:
         yield stream(pool)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """The blocks are shared among our own threads, which BLAS's threads would only fight."""
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limits

@@ -23,7 +23,7 @@ SCALE = {"points": 600, "odds": 50, "pdo": 20}
 TABLE = """Variable,Bin,Points
 Base,,480
 age,< 25,10
-,25 <= age <= 60,35
+AGE,25\xa0<= age <= 60,35
 ,> 60 or missing,30
 utilisation,"[-inf, 0.5)",40
 ,"[0.5, inf)",5
@@ -61,7 +61,7 @@ def by_hand(X):
 
 @pytest.fixture
 def typed(tmp_path):
-    (tmp_path / "typed.csv").write_text(TABLE)
+    (tmp_path / "typed.csv").write_text(TABLE, encoding="utf-8")
     return Scorecard.from_table(tmp_path / "typed.csv", **SCALE)
 
 
@@ -88,7 +88,7 @@ def test_csv_xlsx_and_toml_give_one_card_that_scores_as_by_hand(run, typed, X):
 
 def test_a_fitted_cards_own_table_types_in_to_the_same_scores(X, y):
     X = X.assign(income=X["income"].mask(X.index % 40 == 0, -1))
-    X["housing"] = X["housing"].replace({"owner": "own, outright", "renter": "it's 'Missing'"})
+    X["housing"] = X["housing"].replace({"owner": "own, outright", "renter": 'it\'s,\t"x"'})
     options = {
         "binning": Binner(special={"None": [-1]}),
         "scaling": Scaling(base_points="apart", rounded=False),
@@ -173,3 +173,11 @@ def test_a_config_counts_it_keeps_its_points_and_edits_it(typed, loans, tmp_path
     assert late["points"].iloc[0] > 0 > late["points"].iloc[1]
     edited.write(tmp_path / "run")
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["points_by_hand"]
+
+
+def test_hmeqs_card_types_in_although_a_job_is_called_other(public_data):
+    loans = pd.read_csv(public_data("hmeq.csv"))
+    card = fit_card(loans.drop(columns="BAD"), loans["BAD"])
+    loans.loc[0, "JOB"] = "Pilot"
+    with quiet():
+        assert Scorecard.from_table(card.table(), **SCALE).score(loans).equals(card.score(loans))

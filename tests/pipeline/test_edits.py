@@ -317,3 +317,27 @@ def test_a_group_that_lists_missing_takes_the_blanks(word):
     assert bins_of(card)["count"].to_dict() == {"rent or missing": 600, "own": 300, "Unseen": 0}
     with pytest.warns(ScorewrightWarning, match="list 'rnet', which no row has"):
         Binner(variables={"x": {"groups": [["rent", "rnet"], ["own"]]}}).fit(X, y)
+
+
+def test_a_category_named_other_is_told_from_the_pool():
+    labels = ["Other", "Missing", "b", "r1", "r2"]
+    X, y = from_counts(labels, [900, 800, 300, 4, 4], [100, 200, 700, 4, 4])
+    pipeline = ScorecardPipeline(binning=Binner(max_pvalue=1, min_share=0, min_count=10)).fit(X, y)
+    assert bins_of(pipeline.card_).index.tolist() == [
+        "'Other'",
+        "'Missing'",
+        "Other",
+        "b",
+        "Missing",
+    ]
+    for value, label in {
+        "'Other'": "b, 'Other'",
+        "Other": "b, Other",
+        "'Missing'": "b, 'Missing'",
+    }.items():
+        moved = (
+            clone(pipeline).set_params(edits=[edit("x", "move", values=value, into="b")]).fit(X, y)
+        )
+        assert label in bins_of(moved.card_).index
+        frozen = fit_card(X, y, binning=moved.binning_.freeze(reason="signed"))
+        assert frozen._data.characteristics[0].rule == moved.card_._data.characteristics[0].rule

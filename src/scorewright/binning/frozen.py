@@ -32,7 +32,8 @@ def _special(rule: NumericRule | CategoryRule) -> Special:
 def place_of(rule: NumericRule | CategoryRule, position: int) -> str:
     """Something that names the bin before anything has joined it, and after."""
     if position < rule.n_ordinary and isinstance(rule, CategoryRule):
-        return rule.groups[position][0]
+        members = map(rule.quoted, rule.groups[position])
+        return next((x for x in members if rule.find(x) == position), rule.labels()[position])
     if position < rule.n_ordinary and isinstance(rule, NumericRule):
         return NumericRule.at(rule.edges).labels()[position]
     codes = [spelling(code) for code, at in rule.code_bins.items() if at == position]

@@ -7,7 +7,7 @@ from typing import Any
 
 from scorewright.card.rules import OTHER, CategoryRule, Cut, NumericRule
 from scorewright.errors import InputError, did_you_mean, shorten
-from scorewright.tables.labels import LabelLookup, spelling
+from scorewright.tables.labels import LabelLookup
 from scorewright.tables.numbers import read_number
 
 Place = str | float  # a bin's label or name, or a value in it
@@ -176,13 +176,13 @@ class Grouping:
             number = read_number(value, ".") if isinstance(value, str) else value
             if number in rule.special:
                 return Part(codes=[number])
-        elif value == UNSEEN or (value == OTHER and (rule.rare or rule.unseen_joins is not None)):
-            pooled = value == OTHER and rule.unseen_joins is not None
+        elif value == UNSEEN or (value == OTHER and rule.has_other):
+            pooled = value == OTHER and rule.unseen_joins == rule.find(OTHER)
             return Part(labels=list(rule.rare * (value == OTHER)), unseen=pooled or value == UNSEEN)
         elif value != MISSING:
             known = list(rule.lookup().exact)
             at = LabelLookup(tuple((x,) for x in known), rule.case_sensitive).find(
-                spelling(value), -1
+                rule.unquoted(value), -1
             )
             if at >= 0:
                 return (

@@ -37,6 +37,7 @@ _BLOCK = 1 << 16
 
 
 OTHER = "Other"
+_OWN_WORDS = (OTHER, "Missing", "Unseen")
 
 
 class Cut(NamedTuple):
@@ -238,6 +239,18 @@ class CategoryRule(_Rule):
         return len(self.groups)
 
     @property
+    def has_other(self) -> bool:
+        """Whether Other means a pool. A category of that very name is then written in quotes."""
+        return bool(self.rare) or self.unseen_joins is not None
+
+    def quoted(self, label: str) -> str:
+        """As an edit names the label."""
+        return repr(label) if label in _OWN_WORDS and self._shown(label) != label else label
+
+    def unquoted(self, value: str | float) -> str:
+        return next((word for word in _OWN_WORDS if value == repr(word)), spelling(value))
+
+    @property
     def unseen_bin(self) -> int:
         return self.n_bins - 1 if self.unseen_joins is None else self.unseen_joins
 
@@ -255,13 +268,15 @@ class CategoryRule(_Rule):
     def _shown(self, code: str) -> str:
         """Quote a label that could be taken for two labels, or for one of the table's own words."""
         plain = code == code.strip() and code.isprintable() and "," not in code
-        ours = code in ("Missing", "Unseen") or (code == OTHER and bool(self.rare))
+        ours = code in ("Missing", "Unseen") or (code == OTHER and self.has_other)
         return code if plain and not ours else repr(code)
 
     def _holding(self, value: str | float) -> int | None:
-        if value in (OTHER, "Unseen") and self.unseen_joins is not None:
-            return self.unseen_joins
-        label = self.rare[0] if value == OTHER and self.rare else spelling(value)
+        if value == "Unseen" or (value == OTHER and self.has_other and not self.rare):
+            return self.unseen_bin
+        if value == "Missing":
+            return self.missing_bin
+        label = self.rare[0] if value == OTHER and self.rare else self.unquoted(value)
         return None if (position := self.lookup().find(label, -1)) < 0 else position
 
     def lookup(self) -> LabelLookup:

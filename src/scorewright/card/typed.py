@@ -18,7 +18,8 @@ from scorewright.card.typed_bins import grouping_of
 from scorewright.errors import InputError, blaming, listing, warn
 from scorewright.tables.faults import numbers_of
 from scorewright.tables.labels import as_written
-from scorewright.tables.names import columns_named, loose_name, refuse_repeats
+from scorewright.tables.names import columns_named, loose_name
+from scorewright.tables.numbers import squeezed
 from scorewright.tables.toml import read_toml
 
 _BASE = (BASE_ROW, "base", "base points", "intercept", "(intercept)", "constant")
@@ -36,7 +37,6 @@ def typed_card(source: pd.DataFrame | Path, scale: Mapping[str, Any], **reading:
     base = sum(points for _, points, _ in rows.pop(BASE_ROW, []))
     if not rows:
         raise InputError("The table has no bins.")
-    refuse_repeats(map(loose_name, rows))
     variables = []
     for name, own in rows.items():
         with blaming(name):
@@ -51,7 +51,7 @@ def typed_card(source: pd.DataFrame | Path, scale: Mapping[str, Any], **reading:
     empty: dict[str, Any] = {"waterfall": (), "estimates": (), "decisions": (), "scores": None}
     return CardData(
         scale=line,
-        intercept=line.offset / line.factor - base / line.factor,
+        intercept=float(line.log_odds(base)),
         base_points=stored(base),
         reasons_against="best",
         derived=(),
@@ -106,12 +106,14 @@ def _rows(table: pd.DataFrame) -> dict[str, list[tuple[str, float, str | None]]]
     names, bins, points = columns_named(table, ["variable", "bin", "points"], "A typed-in card")
     kinds = next((table[x] for x in table if loose_name(str(x)) == "type"), [None] * len(table))
     rows: dict[str, list[tuple[str, float, str | None]]] = {}
+    spellings: dict[str, str] = {}
     name, columns = "", (map(_text, names), map(_text, bins), numbers_of(points), map(_text, kinds))
     for number, (own, text, earned, kind) in enumerate(zip(*columns, strict=True), 1):
         if not (own or text) and math.isnan(earned):
             continue
         # A blank continues the variable above, as under a merged cell.
         name = BASE_ROW if own.casefold() in _BASE and not text else own or name
+        name = name if name == BASE_ROW else spellings.setdefault(loose_name(name), name)
         if not name or not math.isfinite(earned) or bool(text) == (name == BASE_ROW):
             raise InputError(f"Row {number} of the table needs a variable, a bin and its points.")
         if kind not in ("", "numeric", "nominal"):
@@ -121,4 +123,4 @@ def _rows(table: pd.DataFrame) -> dict[str, list[tuple[str, float, str | None]]]
 
 
 def _text(cell: Any) -> str:
-    return "" if pd.isna(cell) else as_written(cell).strip()
+    return "" if pd.isna(cell) else squeezed(as_written(cell))

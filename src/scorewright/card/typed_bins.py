@@ -1,6 +1,5 @@
 """Reading the bins of a typed-in card, written as `Scorecard.table` labels them."""
 
-import ast
 import itertools
 import math
 import re
@@ -8,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from scorewright.card.grouping import Grouping, Part
-from scorewright.card.rules import CategoryRule, Cut, NumericRule
+from scorewright.card.rules import OTHER, CategoryRule, Cut, NumericRule
 from scorewright.errors import InputError, listing
 from scorewright.tables.labels import category_key, spelling
 from scorewright.tables.numbers import NUMBER, read_number
@@ -19,6 +18,7 @@ _BETWEEN = re.compile(rf"(?:({_END}) *(<=?) *)?(?:[^\W\d]\w* *)?(<=?) *({_END})"
 _ABOVE = re.compile(rf"(?:[^\W\d]\w* *)?(>=?) *({_END})", re.I)
 _LOOSE = re.compile(rf"{_END} *(?:-|to|\u2013) *{_END}|{_END} *\+|[\[(<>].*\d.*", re.I)
 _ITEM = re.compile(r"""\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^,]+?)\s*(?:,|$)""")
+_ESCAPE = re.compile(r"\\([\\'\"ntr]|x[0-9a-f]{2}|u[0-9a-f]{4})")
 _REST = ("unseen", "else", "any other")
 _BOTTOM, _TOP = Cut(-math.inf), Cut(math.inf)
 
@@ -107,6 +107,11 @@ def _refuse_gaps(intervals: list[tuple[tuple[Cut, Cut], str]]) -> None:
 
 def _nominal(rows: Sequence[tuple[str, float]]) -> Grouping:
     parts = [_group(text, points) for text, points in rows]
+    if any(text == "Unseen" for text, _ in rows):
+        # Beside a bin for new labels, Other can only be a label itself, as it often is.
+        for part, (text, _) in zip(parts, rows, strict=True):
+            if part.unseen and text != "Unseen":
+                part.unseen, part.labels = False, [*part.labels, OTHER]
     labels = [category_key(label) for part in parts for label in (*part.labels, *part.codes)]
     labels += ["Missing" for part in parts if part.missing]
     _refuse_repeats(labels + ["Other" for part in parts if part.unseen])
@@ -125,7 +130,7 @@ def _group(text: str, points: float) -> Part:
     members = part.codes if text.startswith("Special ") else part.labels
     for item in _ITEM.findall(text.removeprefix("Special ")):
         if item[0] in "'\"" and item[0] == item[-1] and item[1:]:
-            members.append(spelling(ast.literal_eval(item)))
+            members.append(spelling(_ESCAPE.sub(_unescaped, item[1:-1])))
         elif item.casefold() == "missing":
             part.missing = True
         elif item == "Other" or item.casefold() in _REST:
@@ -133,6 +138,10 @@ def _group(text: str, points: float) -> Part:
         else:
             members.append(spelling(item))
     return part
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    return escape[0].encode().decode("unicode_escape")
 
 
 def _refuse_repeats(members: Sequence[object]) -> None:

@@ -19,7 +19,7 @@ from scorewright.editor.journal import Journal, Pending
 from scorewright.editor.saving import save_edits
 from scorewright.editor.views import Views
 from scorewright.errors import InputError, ScorewrightWarning, blaming, plural
-from scorewright.pipeline.fitting import draft_of, finished
+from scorewright.pipeline.fitting import draft_of
 from scorewright.project.comparisons import gini_on
 from scorewright.project.config import Config
 from scorewright.project.develop import prepared
@@ -44,7 +44,6 @@ class Session:
         self._draft = draft_of(
             plan, train, rejects, waterfall=loaded.waterfall.lines, notes=loaded.notes
         )
-        self._frames = [train.frame, *([rejects.frame] if rejects else [])]
         self._views = Views(self._draft, self._samples.held_out)
         self._editing, self._fitting = threading.RLock(), threading.Lock()
         self._saved, pending = list(self._config.edits), self._journal.read()
@@ -143,7 +142,7 @@ class Session:
         with self._fitting, warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always", ScorewrightWarning)
             if self._last is None or self._last[0] != edits:
-                card = finished(self._draft, edits, self._frames).card
+                card = self._draft.card(edits).card
                 if not card.variables:
                     raise InputError("No variable is left in the card. Force one in.")
                 card = data_of(with_policy(Scorecard(card), self._config))

@@ -184,7 +184,7 @@ def _levels(counts: CategoryCounts, rule: CategoryRule, total: float) -> dict[st
         shown.sort(key=lambda at: figures[at]["rate"] or 0)
     fine = [
         {
-            "label": counts.labels[at],
+            "label": rule.quoted(counts.labels[at]),
             "bin": lookup.find(counts.labels[at], rule.unseen_bin),
             **figures[at],
         }

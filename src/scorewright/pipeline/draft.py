@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from scorewright._threads import one_blas_thread
 from scorewright.binning.editing import EditedBins, edited
 from scorewright.binning.edits import Edit
 from scorewright.binning.filling import BIN_CHECK, BinnedColumn
@@ -127,7 +128,8 @@ class Draft:
                 replace(plan.fresh(), forced=forced, banned=banned), found, Record(record)
             )
             run.by_hand = HandPoints(points, plan.start, self._levels)
-            fitted = self.refit(run, self._held(run))
+            with one_blas_thread():
+                fitted = self.refit(run, self._held(run))
             # Whoever gave a variable points wants it in the card.
             settled = {*fitted.card.variables, *banned, *forced}
             if not (lost := [name for name in points if name not in settled]):
@@ -136,8 +138,9 @@ class Draft:
 
     def _record(self, bins: dict[str, EditedBins]) -> Record:
         """What still holds of the automatic fit, and the notes on the edited bins."""
-        earlier = self.run.record if self.automatic else self.run.binning_record
-        record = Record(d for d in earlier if d.step not in SAID_AGAIN)
+        record = Record(self.run.binning_record)
+        if self.automatic is not None:
+            record = Record(d for d in self.run.record if d.step not in SAID_AGAIN)
         for name, own in bins.items():
             record.forget(name, lambda d: d.step == BIN_CHECK or d.action == "unsplit")
             if name in self._start:

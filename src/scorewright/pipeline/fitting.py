@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from scorewright._counts.kish import Weighting
 from scorewright._estimator.loans import Loans
-from scorewright.binning.edits import Edit
+from scorewright._threads import one_blas_thread
 from scorewright.card.completeness import missing_inputs
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns
@@ -29,14 +28,8 @@ from scorewright.tables.names import columns_named
 
 
 def fit_card(plan: Plan, loans: Loans, rejects: Loans | None = None, **options: Any) -> FittedCard:
-    draft = draft_of(plan, loans, rejects, **options)
-    return finished(draft, plan.edits, [loans.frame, *([rejects.frame] if rejects else [])])
-
-
-def finished(draft: Draft, edits: Sequence[Edit], frames: Sequence[pd.DataFrame]) -> FittedCard:
-    # The blocks are shared among our own threads, which BLAS's threads would only fight.
-    with threadpool_limits(1, "blas"):
-        fitted = draft.card(edits)
+    fitted = draft_of(plan, loans, rejects, **options).card(plan.edits)
+    frames = [loans.frame] if rejects is None else [loans.frame, rejects.frame]
     return replace(fitted, card=_with_inputs(fitted.card, frames))
 
 
@@ -56,7 +49,7 @@ def draft_of(
     if plan.design.population_bad_rate is not None:
         drawn = {"sample_bad_rate": round(loans.outcomes.total_bads / loans.outcomes.total, 12)}
         plan = replace(plan, design=plan.design.model_copy(update=drawn))
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         if rejects is None:
             return _without_rejects(Run(plan, weighted, record), waterfall)
         rejects = rejects.under(plan.design.weighting)

@@ -45,7 +45,8 @@ def _facts(card: CardData) -> dict[str, str]:
         "scale": card.scale.in_words(),
         "base points": format_number(card.base_points),
         "calibration": f"shift {line.shift:.6g}, slope {line.slope:.6g}, floor {line.pd_floor:g}",
-        "grades": bands.get("grade", ""),
+        "grades": bands.get("grade", "")
+        + "".join(f"; PD of {x.name} {x.pd:g}" for x in card.grades if x.pd),
         "cut-offs": bands.get("decision", "") + limit,
         "reasons": "; ".join([f"against {card.reasons_against}", *worded]),
     }

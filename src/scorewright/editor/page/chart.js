@@ -28,7 +28,8 @@ function layOut(view, width) {
 
 function drawChart(view) {
   const width = byId("chart").clientWidth, { spans, fine, step } = layOut(view, width);
-  const rates = spans.flatMap(({ bin }) => bin.samples.map((x) => x.rate ?? 0));
+  // One bad among two rows would set the scale for all the rest.
+  const rates = spans.flatMap(({ bin }) => bin.samples.map((x) => (x.share >= 0.003 ? x.rate : 0)));
   const top = Math.min(1, 1.15 * Math.max(...rates, 0.001));
   const y = (rate) => CHART.rates - (Math.min(rate, top) / top) * (CHART.rates - CHART.top - 8);
   const most = Math.max(...view.fine.map((x) => x.share), 1e-9);
@@ -54,6 +55,7 @@ function drawChart(view) {
     }),
     spans.map(({ bin, x, width, named, apart }) => [
       apart && bar(x + width / 3, width / 3, bin.samples[0].share),
+      apart && svg("text", { x: x + width / 2, y: CHART.bottom + 27, "text-anchor": "middle" }, percent(bin.samples[0].share)),
       bin.samples.map(({ rate }, i) => rate != null &&
         svg("line", { class: `rate s${i}`, x1: x + 2, x2: x + width - 2, y1: y(rate), y2: y(rate) })),
       named && svg("text", { x: x + width / 2, y: CHART.bottom + 15, "text-anchor": "middle" },
