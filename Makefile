@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-engines lint docs bench
+.PHONY: demo test test-slow test-engines lint docs bench
 
 demo: .venv/has-core
 	$(BIN)/scorewright fit configs/mortgage.toml --out run
 
 test: .venv/has-test
-	$(PYTEST) -m "not engine"
+	$(PYTEST) -m "not engine and not slow"
+
+test-slow: .venv/has-test
+	$(PYTEST) -m slow
 
 test-engines: .venv/has-engines
 	$(PYTEST) -m engine

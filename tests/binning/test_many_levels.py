@@ -30,6 +30,7 @@ def postcodes(levels, each, spread, seed):
     ("levels", "each", "spread", "kept", "refit"),
     [(400, 150, 1, 0.93, "woe"), (1500, 20, 0.6, 0.7, "woe"), (1500, 20, 0.6, 0.7, "joint")],
 )
+@pytest.mark.slow
 def test_many_levels_rank_and_their_pds_hold(levels, each, spread, kept, refit):
     X, y, truth = postcodes(levels, 2 * each, spread, 100)
     found = []

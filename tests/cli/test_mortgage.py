@@ -36,6 +36,7 @@ def test_the_shipped_files_are_what_the_package_makes():
         )
 
 
+@pytest.mark.slow
 def test_the_config_fits_a_full_size_panel_and_scores_its_private_rows(run):
     panel = simulate_mortgages(50_000, seed=1, leaks=True)
     panel.to_parquet("panel.parquet")

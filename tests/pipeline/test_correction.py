@@ -16,6 +16,7 @@ UNCORRECTED = Binner(shrinkage=0, min_woe_gap=0)
 
 
 @pytest.mark.parametrize(("rows", "cards", "before"), [(1200, 16, 0.8), (3500, 8, 0.88)])
+@pytest.mark.slow
 def test_the_calibration_slope_on_new_loans_is_near_one(rows, cards, before):
     random = np.random.default_rng(0)
     X, y = applicants(30_000, random)

@@ -33,6 +33,7 @@ def assert_points_follow_bad_rates(card):
         assert np.cov(bins["points"], bins["woe"], aweights=bins["count"])[0, 1] > 0, name
 
 
+@pytest.mark.slow
 def test_it_ranks_better_than_the_classic_card_with_sound_pds_and_no_noise():
     random = np.random.default_rng(0)
 

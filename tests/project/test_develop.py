@@ -39,6 +39,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_develop_and_the_command_write_the_same_bytes(config, run):
     printed = run("fit", config, "--out", "command", report=True).stdout
     development = develop(config)

@@ -214,6 +214,7 @@ def test_a_comparison_shows_the_uplift_at_work():
     assert table["rejects_mean_pd"][1:].is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_the_example_config_never_infers_from_held_out_accepts(run):
     printed = run("fit", ROOT / "configs" / "reject_inference.toml").stdout
     assert "AllBad()" in printed

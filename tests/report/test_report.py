@@ -67,7 +67,7 @@ def test_the_mortgage_report_and_slides_tell_the_story_in_order(run):
     run("fit", ROOT / "configs" / "mortgage.toml", "--slides", report=True)
     assert sections("run/report.html") == [
         "data", "design", "treatment", "variables", "bins", "correlations", "regression", "points",
-        "discrimination", "calibration", "stability", "strategy", "record",
+        "discrimination", "calibration", "stability", "strategy", "record", "appendix",
     ]  # fmt: skip
     page, card = html.parse("run/report.html"), Scorecard.load("run/card.json")
     assert (
@@ -85,6 +85,7 @@ def test_the_mortgage_report_and_slides_tell_the_story_in_order(run):
     assert (slides[1][0], slides[-1][0]) == ("Data and exclusions", "Conclusions")
 
 
+@pytest.mark.slow
 def test_other_runs_have_only_the_sections_that_apply(run):
     data = ROOT / "data" / "accepts_simulated.csv"
     run("fit", ROOT / "configs" / "reject_inference.toml", report=True)

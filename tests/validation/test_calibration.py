@@ -124,6 +124,7 @@ def vasicek(defaults):
         (vasicek, correlated, True),
     ],
 )
+@pytest.mark.slow
 def test_a_true_model_fails_at_the_stated_level_and_a_doubled_pd_is_caught(pvalues, world, exact):
     def infinite_grade(random, pd):
         return N * stats.norm.cdf((stats.norm.ppf(pd) + 0.1 * random.normal()) / np.sqrt(0.99))

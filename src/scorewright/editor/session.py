@@ -49,8 +49,10 @@ class Session:
         self._saved, pending = list(self._config.edits), self._journal.read()
         self._history(self._saved)
         # If the server died just after saving, the journal still has what the config now has.
-        stamps = {(edit.time, edit.variable, edit.action) for edit in self._saved}
-        if all((x.time, x.variable, x.action) in stamps for x in pending.done) and pending.done:
+        unsigned = [
+            x.model_copy(update={"reason": _NO_REASON_YET, "author": None}) for x in self._saved
+        ]
+        if pending.done and unsigned[-len(pending.done) :] == pending.done:
             pending = Pending()
         with blaming(f"The unsaved edits in {self._journal.path} no longer fit; mend or delete it"):
             self._history([*self._saved, *pending.done])

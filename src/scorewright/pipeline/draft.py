@@ -64,11 +64,7 @@ class Draft:
 
     def named(self, edits: Sequence[Edit]) -> list[tuple[int, Edit]]:
         """Numbered, and with the data's own spelling of each variable."""
-        known = list(
-            self.run.plan.candidates
-            if self.automatic is None
-            else self.automatic.run.plan.candidates
-        )
+        known = (self.automatic.run if self.automatic else self.run).plan.candidates
         found = []
         for number, edit in enumerate(edits, 1):
             name = find_column(edit.variable, known, f"Edit {number}")
@@ -166,6 +162,11 @@ class Draft:
             elif name not in before:
                 run.record.forget(name, lambda d: d.action == "dropped")
                 run.record.add(MODEL, name, "entered", "forced")
+        for name in sorted(set(self.run.plan.banned) - {*run.plan.banned, *names}):
+            run.record.forget(name, lambda d: d.action == "dropped")
+            run.record.add(
+                MODEL, name, "dropped", "banned from the automatic fit; force it to try it"
+            )
         gone = {d.variable for d in run.record if d.action == "dropped"}
         return [name for name in names if name not in gone]
 

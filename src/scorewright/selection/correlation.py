@@ -58,13 +58,14 @@ def _uncorrelated(
     forced: Collection[str],
 ) -> list[str]:
     kept: list[str] = []
+    matrix, position = correlation.to_numpy(), {name: at for at, name in enumerate(correlation)}
     for name in ranked:
-        sizes = correlation[name][kept].abs().round(12)
+        own = matrix[position[name], [position[other] for other in kept]]
+        sizes = np.abs(own).round(12)
         if name in forced or not kept or sizes.max() <= options.max_correlation:
             kept.append(name)
             continue
-        rival = str(sizes.idxmax())
-        value = float(correlation[name][rival])
+        rival, value = kept[int(sizes.argmax())], float(own[sizes.argmax()])
         reason = f"correlation {value:.2f} with {rival} is beyond {options.max_correlation:g}"
         record.add(STEP, name, "dropped", reason, value, options.max_correlation, "max_correlation")
     return kept
