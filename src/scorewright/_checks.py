@@ -1,7 +1,7 @@
 """Checking options with pydantic, and saying what is wrong in the user's terms."""
 
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Set
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -22,6 +22,18 @@ Value: TypeAlias = Annotated[
     BeforeValidator(lambda value: value.item() if isinstance(value, np.generic) else value),
 ]
 STRICT = ConfigDict(extra="forbid", arbitrary_types_allowed=True)
+
+
+def as_list(values: Any) -> list[Any]:
+    """From one value, or from any sequence, array or set of them."""
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        return [values]
+    if isinstance(values, Set):
+        return sorted(values, key=repr)  # so that the bytes repeat
+    return list(values.tolist() if hasattr(values, "tolist") else values)
+
+
+Names: TypeAlias = Annotated[Sequence[str], BeforeValidator(as_list)]
 
 
 def checked(model: type[Model], values: Any, where: str) -> Model:

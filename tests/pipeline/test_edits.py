@@ -341,3 +341,8 @@ def test_a_category_named_other_is_told_from_the_pool():
         assert label in bins_of(moved.card_).index
         frozen = fit_card(X, y, binning=moved.binning_.freeze(reason="signed"))
         assert frozen._data.characteristics[0].rule == moved.card_._data.characteristics[0].rule
+
+
+def test_forced_banned_and_ignored_names_may_be_any_sequence(sample):
+    model = Stepwise(force=np.array(["n"]), ban={"c"})
+    assert edited(sample, model=model, ignore=pd.Index(["o"])).variables == ["n"]

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from scorewright._checks import Value, checked
+from scorewright._checks import Value, as_list, checked
 from scorewright._estimator.loans import Data, Loans
 from scorewright._estimator.options import PerVariable
 from scorewright.binning.columns import bin_columns
-from scorewright.binning.edits import Edit, as_list, merged, split
+from scorewright.binning.edits import Edit, merged, split
 from scorewright.binning.frozen import rule_as_options
 from scorewright.binning.options import BinningOptions
 from scorewright.card import scoring

@@ -3,7 +3,7 @@
 import datetime as dt
 import functools
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import (
     BaseModel,
@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from scorewright._checks import Value
+from scorewright._checks import Value, as_list
 from scorewright._counts.columns import as_number
 from scorewright._counts.spec import Over
 from scorewright.binning.cuts import given_cuts
@@ -44,13 +44,6 @@ _KEYS: dict[str, tuple[set[str], set[str]]] = {
 }
 _OF_ALL = {"variable", "action", "reason", "author", "time"}
 STEP = "edits"
-
-
-def as_list(values: Any) -> list[Any]:
-    """From one value, or from any sequence, array or set of them."""
-    if isinstance(values, str) or not hasattr(values, "__iter__"):
-        return [values]
-    return list(values.tolist() if hasattr(values, "tolist") else values)
 
 
 Values: TypeAlias = Annotated[tuple[Value, ...], BeforeValidator(as_list)]

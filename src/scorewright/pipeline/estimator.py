@@ -10,7 +10,7 @@ from pydantic import InstanceOf
 from sklearn.base import ClassifierMixin, clone
 
 from scorewright._arrays import Floats, Ints
-from scorewright._checks import Count, checked
+from scorewright._checks import Count, Names, checked
 from scorewright._counts.kish import Weighting
 from scorewright._estimator.base import Step, Transformer, checked_step, given_options
 from scorewright._estimator.columns import ColumnStep, own_options
@@ -120,7 +120,7 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
 
     exclusions: Mapping[str, str] | None = None
     derived: Mapping[str, str] | None = None
-    ignore: Sequence[str] = ()
+    ignore: Names = ()
     variables: PerVariable | None = None
     weighting: Weighting = "frequency"
     missing: MissingValues | None = None

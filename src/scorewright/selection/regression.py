@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Self
 
-from scorewright._checks import Count
+from scorewright._checks import Count, Names
 from scorewright._estimator.base import checked_step
 from scorewright._logit.matrix import DesignMatrix
 from scorewright.card.record import LEAKAGE, Estimate, Record, as_table
@@ -18,8 +18,8 @@ class Regression(Selector):
     """A logistic regression of the bad outcome in which every coefficient is negative."""
 
     max_variables: Count | None = None
-    force: Sequence[str] = ()
-    ban: Sequence[str] = ()
+    force: Names = ()
+    ban: Names = ()
 
     def _select(
         self, matrix: DesignMatrix, record: Record, forced: Collection[str] | None

@@ -6,17 +6,13 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, StringConstraints, field_validator
 
-from scorewright._checks import STRICT, Value, checked
+from scorewright._checks import STRICT, Value, as_list, checked
 from scorewright.card.data import CardData, Characteristic
 from scorewright.card.policy import Reason
 from scorewright.card.reasons import codes_by_bin
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, did_you_mean, listing, plural, warn
 from scorewright.tables.names import find_column
-
-
-def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 class Wording(BaseModel):
@@ -30,8 +26,8 @@ class Wording(BaseModel):
     @classmethod
     def _one_or_more(cls, value: object) -> object:
         if isinstance(value, Mapping):
-            return {name: _listed(places) for name, places in value.items()}
-        return _listed(value)
+            return {name: as_list(places) for name, places in value.items()}
+        return as_list(value)
 
 
 def with_reasons(card: Scorecard, reasons: Mapping[str, Mapping[str, Any]]) -> Scorecard:
