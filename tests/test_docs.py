@@ -14,6 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_examples_run(page, run, tmp_path):
     for folder in ("data", "configs"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -148,6 +148,7 @@ def test_the_weight_column_weighs_and_is_no_predictor(run, project, loans):
     assert "w" not in set(Scorecard.load("run/card.json").decisions()["variable"])
 
 
+@pytest.mark.slow
 def test_the_demo_fits_and_spares_an_edited_config(run):
     assert "simulated" in run("demo", "d").stderr
     assert samples("d/run")["test"]["gini"] > 0.4

@@ -44,6 +44,7 @@ def planted(card, variable, old, new):
 
 
 @pytest.mark.parametrize("which", [*SEEDS[:3], *expressions.CARDS])
+@pytest.mark.slow
 def test_the_cases_hit_every_bin_and_the_export_reconciles(run, query, which):
     card = case(which)[0] if which in SEEDS else expressions.card_for(which)
     rows = cases_of(run, card)
@@ -133,6 +134,7 @@ def test_real_loans_reconcile_as_they_are_written(run, query, public_data):
     assert "No difference in 1,000 rows" in reconciled(run, query, card, loans[:1000], status=0)
 
 
+@pytest.mark.slow
 def test_reasons_for_sixty_variables_fit_in_300_kb(query):
     X = pd.DataFrame(np.random.default_rng(0).normal(size=(5000, 60))).add_prefix(
         "bureau_attribute_"

@@ -166,6 +166,7 @@ def test_the_points_are_the_constrained_optimum_that_a_general_solver_finds():
     assert loss(ours) == pytest.approx(best.fun, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_report_plots_gini_against_size_and_the_config_repeats(loans, tmp_path):
     config = {"data": {"target": "bad"}, "model": {"refit": "joint", "max_total_bins": 25}}
     development = develop(config, data=loans)

@@ -117,6 +117,7 @@ def test_the_gini_is_compared_with_what_new_loans_would_give(true):
     assert abs(honest) < 0.035
 
 
+@pytest.mark.slow
 def test_weights_that_vary_with_the_score_keep_the_tests_at_their_size(true):
     card, X, pds = true[0], true[1][:10_000], true[2][:10_000]
     random, chance, found = np.random.default_rng(0), np.where(pds > 0.15, 1, 0.1), []
