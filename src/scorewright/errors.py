@@ -59,3 +59,11 @@ def blaming(where: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    """For a fit that is only a yardstick, whose warnings would pass for the card's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScorewrightWarning)
+        yield

@@ -8,10 +8,10 @@ import pandas as pd
 from scorewright.ratings import calibrate, with_grades
 from scorewright.scaling import Scaling
 from scorewright.selection import Stepwise
-from scorewright.strategy import with_cutoffs, with_reasons
+from scorewright.strategy import with_adjustments, with_cutoffs, with_reasons
 from tests.helpers import fit_card, outcomes, quiet
 
-SEEDS = range(4)
+SEEDS = range(6)  # the last two have segments, an interaction and adjustments
 RATE, DEBT, TOWN = 'o\'brien "rate"', "долг.总额", "town`s; --name"
 TOWNS = [
     "Zürich",
@@ -60,6 +60,8 @@ def random_rows(random, rows):
 def case(seed):
     """A card, rows to score with an `id`, and the card's own results."""
     random = np.random.default_rng(seed)
+    if seed >= 4:
+        return _scored(_segmented(random, seed), random)
     X = random_rows(random, 6000)
     effects = sum(
         X[c].map(dict(zip(X[c].unique(), random.normal(0, 0.5, 999), strict=False))).fillna(0)
@@ -117,6 +119,46 @@ def case(seed):
     if seed >= 2:
         with quiet():
             card = with_reasons(card, WORDING)
+    return _scored(card, random)
+
+
+def _segmented(random, seed):
+    X = random_rows(random, 30_000)
+    young, rate, income = X["age"] < 40, X[RATE] - 0.5, X["income"].fillna(4) - 4
+    corner = 2 * (X[RATE] > 0.6) * X[TOWN].isin(TOWNS[:4])
+    y = outcomes(np.where(young, 3 * rate + corner, income / 3 - 2 * rate) - 1.5, seed)
+    options = {
+        "derived": {"burden": DERIVED["burden"]},
+        "segments": {
+            "Young & 'new'": {"when": "age < 40 -- a comment", "interactions": [(RATE, TOWN)]},
+            "Старые": "age >= 40 OR kind = 'p'",
+        },
+        "variables": {"income": {"unseen": "error", "valid": (0, 8)}},
+        "scaling": Scaling(
+            rounded=seed == 4, reversed=seed == 5, base_points=["apart", "spread"][seed % 2]
+        ),
+    }
+    card = fit_card(X, y, **options)
+    assert any(c.crosses for c in card._data.ordinary[0].characteristics)
+    sign, middle = card.scale.sign, float(round(sum(card._data.score_range) / 2))
+    card = with_grades(card, master_scale={"A'": 0.08, "Б": 0.15, "C": 0.3, "D": 1})
+    card = with_cutoffs(card, accept=middle, refer=middle - 10 * sign)
+    rules = {
+        "it's <big>": {"when": "income > 6", "points": 12 * sign, "reason": "High & 'steady'"},
+        "q": {"when": "kind = 'q'", "points": 9 * sign, "reason": "=1+1"},
+        "debt": {"when": f'"{DEBT}" > 6', "points": -25 * sign, "reason": "Долг"},
+        "down": {"when": "code = 1", "notches": -2, "reason": "Watch list"},
+        "up": {"when": f"\"{TOWN}\" IN ('Zürich', 'a\\b')", "notches": 1, "reason": "Parent"},
+        "look": {"when": "code = 2", "decision": "refer", "reason": "Look again"},
+        "minor": {"when": "age < 18", "decision": "reject", "reason": "Under age"},
+    }
+    card = with_adjustments(card, rules, cap=15)
+    wording = {"R1": {"text": "Rate", "variables": [RATE], "bins": {}}}
+    with quiet():
+        return with_reasons(card, wording) if seed == 4 else card
+
+
+def _scored(card, random):
     rows = _awkward_rows(card, random_rows(random, 400))
     with quiet():
         return (
@@ -127,11 +169,11 @@ def case(seed):
 
 
 def _awkward_rows(card, rows):
-    edges = {
-        c.name: [*c.rule.cuts, *c.rule.special, *filter(None, c.rule.valid)]
-        for c in card._data.characteristics
-        if c.name in (RATE, DEBT, "age")
-    }
+    edges = {}
+    for c in (c for own in card._data.ordinary for c in own.characteristics):
+        if c.name in (RATE, DEBT, "age"):
+            own = [*c.rule.cuts, *c.rule.special, *filter(None, c.rule.valid)]
+            edges.setdefault(c.name, []).extend(own)
     values = {
         name: [*cuts, *np.nextafter(cuts, -np.inf), *np.nextafter(cuts, np.inf), None]
         for name, cuts in edges.items()

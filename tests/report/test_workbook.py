@@ -70,7 +70,7 @@ def test_libreoffice_calculates_dates_and_text(tmp_path, name):
 @pytest.mark.engine
 def test_libreoffice_calculates_the_cards_score(tmp_path):
     office, expected = engines.program("soffice", "libreoffice"), {}
-    for seed in range(3):
+    for seed in (0, 1, 2, 4, 5):
         card, rows, results = case(seed)
         write_workbook(tmp_path / "card.xlsx", card)
         numbers = rows.select_dtypes(float)
@@ -78,7 +78,7 @@ def test_libreoffice_calculates_the_cards_score(tmp_path):
         plain = (numbers.isna() | (np.isfinite(numbers) & (numbers == numbers.round(9)))).all(
             axis=1
         )
-        for number, row in rows[:90][plain[:90]][seed::3].iterrows():
+        for number, row in rows[:90][plain[:90]][seed % 3 :: 3].iterrows():
             type_in(card, row, tmp_path / f"{seed}_{number}.xlsx")
             expected[f"{seed}_{number}"] = results.loc[number, ["score", "pd", "grade", "decision"]]
     calculate(office, tmp_path, expected)

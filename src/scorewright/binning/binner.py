@@ -149,7 +149,9 @@ class Binner(BinningOptions):
         DataFrame or ndarray
             Whichever `X` is.
         """
-        return self._like(X, scoring.woe_frame(self._frame(X), self._binned, ()))
+        return self._like(
+            X, scoring.woe_frame(scoring.assign_bins(self._frame(X), self._binned, ()))
+        )
 
     def table(self, variable: str | None = None) -> pd.DataFrame:
         """One row per bin, of all variables or of one. For one, the index numbers its bins.

@@ -42,7 +42,7 @@ _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "points": ({"bin"}, {"points"}),
     "rebin": (set(), {"shape"}),
 }
-_OF_ALL = {"variable", "action", "reason", "author", "time"}
+_OF_ALL = {"segment", "variable", "action", "reason", "author", "time"}
 STEP = "edits"
 
 
@@ -53,6 +53,7 @@ Text: TypeAlias = Annotated[str, StringConstraints(strip_whitespace=True, max_le
 class Edit(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
+    segment: str | None = None
     variable: str
     action: Action
     at: FiniteFloat | Over | None = None

@@ -10,6 +10,7 @@ from scorewright._threads import each
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns, needed, readings
 from scorewright.card.nodes import Node
+from scorewright.card.parts import segment_cards
 from scorewright.tables import cells
 
 
@@ -19,6 +20,12 @@ def missing_limit(card: CardData) -> int | None:
     if most is None or not (card.cutoffs and card.cutoffs.refer_incomplete):
         return None
     return most if most < len(input_columns(card.variables, card.derived)) else None
+
+
+def missing_limits(card: CardData) -> list[tuple[int | None, CardData, int]]:
+    """Each ordinary card that has a limit, after its segment's position and before that limit."""
+    own = enumerate(segment_cards(card).values()) if card.segments else [(None, card)]
+    return [(at, x, most) for at, x in own if (most := missing_limit(x)) is not None]
 
 
 def _inputs(card: CardData) -> list[Node]:

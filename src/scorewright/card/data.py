@@ -1,7 +1,7 @@
 """Everything that a card holds. This is also the schema of the file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -13,7 +13,15 @@ from scorewright._arrays import Floats, Ints, Mask
 from scorewright._checks import checked
 from scorewright.card.design import Derived, SampleDesign
 from scorewright.card.frozen import Frozen
-from scorewright.card.policy import Calibration, Cutoffs, Grade, Reason, check_grades
+from scorewright.card.policy import (
+    Adjustment,
+    Calibration,
+    Cutoffs,
+    Direction,
+    Grade,
+    Reason,
+    check_grades,
+)
 from scorewright.card.record import Decision, DevelopmentRecord
 from scorewright.card.rules import Rule
 from scorewright.card.scale import Scale
@@ -23,7 +31,7 @@ Baseline: TypeAlias = Literal["average", "cutoff", "best", "neutral"]
 Points: TypeAlias = Annotated[int | float, Field(gt=-1e12, lt=1e12)]
 Weight: TypeAlias = Annotated[float, Field(ge=0, lt=1e100)]
 
-BASE_ROW = "(base)"
+BASE_ROW, SEGMENT = "(base)", "(segment)"
 BIN_COLUMNS = [
     "variable", "bin", "kind", "count", "share", "goods", "bads", "bad_rate", "woe", "iv",
 ]  # fmt: skip
@@ -105,10 +113,22 @@ class Binned(Frozen):
         ]
 
 
+class Crossing(Frozen):
+    """Two variables, each cut into a few bands. Their grid is a derived label."""
+
+    variables: tuple[str, str]
+    bands: tuple[tuple[str, ...], tuple[str, ...]]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        return [[f"{row} & {column}" for column in self.bands[1]] for row in self.bands[0]]
+
+
 class Characteristic(Binned):
     bins: tuple[ScoredBin, ...]
     coefficient: float
     neutral_points: Points  # what a WoE of 0 earns
+    crosses: Crossing | None = None
 
     @property
     def effects(self) -> Floats:
@@ -116,7 +136,15 @@ class Characteristic(Binned):
         return self.coefficient * self.column("woe") + self.column("adjustment")
 
 
+class Segment(Frozen):
+    name: str
+    condition: str
+    card: "CardData"
+
+
 class CardData(Frozen):
+    """With `segments` it is a router: its one characteristic is the segment, and earns nothing."""
+
     scale: Scale
     intercept: float
     base_points: Points
@@ -127,20 +155,42 @@ class CardData(Frozen):
     grades: tuple[Grade, ...] = ()
     cutoffs: Cutoffs | None = None
     reasons: tuple[Reason, ...] = ()
+    adjustments: tuple[Adjustment, ...] = ()
+    add_on_cap: Annotated[int | float, Field(gt=0)] | None = None  # on their sum, either way
+    changeable: tuple[tuple[str, Direction], ...] = ()
     development: DevelopmentRecord
+    segments: tuple[Segment, ...] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(set(self.variables)) < len(self.characteristics):
+        if len({c.name for c in self.characteristics}) < len(self.characteristics):
             raise ValueError("a variable is listed twice")
         check_grades(self.grades, self.scale.sign)
         if self.cutoffs:
             self.cutoffs.check(self.scale.sign)
+        if any(x.notches for x in self.adjustments) and not self.grades:
+            raise ValueError("a notch needs grades")
+        if any(x.decision for x in self.adjustments) and not self.cutoffs:
+            raise ValueError("a rule that rejects or refers needs a cut-off")
+        if any(x.card.scale != self.scale or x.card.segments for x in self.segments):
+            raise ValueError("each segment needs an ordinary card on the common scale")
         return self
 
     @property
+    def ordinary(self) -> list["CardData"]:
+        """The cards that hold the points: those of the segments, or else this one."""
+        return [segment.card for segment in self.segments] or [self]
+
+    @property
     def variables(self) -> list[str]:
-        return [characteristic.name for characteristic in self.characteristics]
+        return list(dict.fromkeys(c.name for x in self.ordinary for c in x.characteristics))
+
+    def with_each(self, change: Callable[["CardData"], "CardData"]) -> "CardData":
+        """With each ordinary card changed."""
+        if not self.segments:
+            return change(self)
+        segments = tuple(x.model_copy(update={"card": change(x.card)}) for x in self.segments)
+        return self.model_copy(update={"segments": segments})
 
     @property
     def design(self) -> SampleDesign:
@@ -153,8 +203,11 @@ class CardData(Frozen):
 
     def as_fitted(self) -> "CardData | None":
         """With the fitted points where some were set by hand; None if none were. It only scores."""
-        if all(x.fitted_points is None for c in self.characteristics for x in c.bins):
+        bins = (x for card in self.ordinary for c in card.characteristics for x in c.bins)
+        if all(x.fitted_points is None for x in bins):
             return None
+        if self.segments:
+            return self.with_each(lambda card: card.as_fitted() or card)
 
         def fitted(entry: ScoredBin) -> ScoredBin:
             own = entry.fitted_points
@@ -167,15 +220,18 @@ class CardData(Frozen):
 
     @property
     def score_range(self) -> tuple[float, float]:
-        """The lowest and the highest score that any applicant can get."""
+        """The lowest and the highest score that any applicant can get, before adjustments."""
+        if self.segments:
+            lows, highs = zip(*(card.score_range for card in self.ordinary), strict=True)
+            return min(lows), max(highs)
         points = [c.column("points")[~c.refused] for c in self.characteristics]
         low, high = (float(self.base_points + sum(map(end, points))) for end in (min, max))
         return low, high
 
     @property
     def whole_points(self) -> bool:
-        points = [entry.points for c in self.characteristics for entry in c.bins]
-        return all(isinstance(value, int) for value in [self.base_points, *points])
+        points = [x.points for card in self.ordinary for c in card.characteristics for x in c.bins]
+        return all(isinstance(x, int) for x in [*(c.base_points for c in self.ordinary), *points])
 
     def pd_at(self, score: ArrayLike) -> Floats:
         """The PD, which is a function of the score alone."""
@@ -207,9 +263,12 @@ class CardData(Frozen):
         line, sign = self.calibration, self.scale.sign
         if max_pd == 1 or max_pd == 0 or max_pd < line.pd_floor:
             return sign * (-math.inf if max_pd == 1 else math.inf)
-        log_odds = (math.log(max_pd / (1 - max_pd)) - line.shift) / line.slope
-        score = self.scale.offset - self.scale.factor * log_odds
+        score = self.score_at(max_pd)
         return sign * math.ceil(sign * score - 1e-9) if self.whole_points else score
+
+    def score_at(self, pd: float) -> float:
+        log_odds = (math.log(pd / (1 - pd)) - self.calibration.shift) / self.calibration.slope
+        return self.scale.offset - self.scale.factor * log_odds
 
     def amended(self, step: str, reason: str, **fields: Any) -> "CardData":
         """A card with other fields, and the change on its record."""
@@ -221,7 +280,16 @@ class CardData(Frozen):
         """A card with other fields in its development record."""
         return self.model_copy(update={"development": self.development.model_copy(update=fields)})
 
+    def stacked(self, table_of: Callable[["CardData"], pd.DataFrame]) -> pd.DataFrame:
+        """The card's table; with segments, theirs under a first column `segment`."""
+        if not self.segments:
+            return table_of(self)
+        tables = {x.name: table_of(x.card) for x in self.segments}
+        return pd.concat(tables, names=["segment"]).reset_index(level=0).reset_index(drop=True)
+
     def table(self) -> pd.DataFrame:
+        if self.segments:
+            return self.stacked(CardData.table)
         rows = [
             row | {"coefficient": characteristic.coefficient if self.is_counted else np.nan}
             for characteristic in self.characteristics

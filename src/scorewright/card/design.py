@@ -29,6 +29,14 @@ class TargetColumn(Frozen):
     good: tuple[str, ...] = ()
 
 
+class Protected(Frozen):
+    """A column of groups, or of numbers that `bands` cuts into groups."""
+
+    column: str
+    bands: tuple[float, ...] = ()  # where each band but the first begins
+    reference: str | None = None  # by default the group that is approved most often
+
+
 class SampleDesign(Frozen):
     """What `Scorecard.design` gives. A column's name is known only if a config gave it.
 
@@ -44,6 +52,8 @@ class SampleDesign(Frozen):
         Rows with a larger share of missing values were left out.
     weight, account : str or None
         Columns.
+    protected : tuple
+        Each `column` that fairness is measured by, with any `bands` and `reference` group.
     weighting : {"frequency", "sampling"}
     accounts : int or None
         How many there were, if rows came with their accounts.
@@ -67,6 +77,7 @@ class SampleDesign(Frozen):
     weight: str | None = None
     weighting: Literal["frequency", "sampling"] = "frequency"
     account: str | None = None
+    protected: tuple[Protected, ...] = ()
     accounts: int | None = None
     sample_bad_rate: Rate | None = None
     population_bad_rate: Rate | None = None

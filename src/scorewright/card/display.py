@@ -63,13 +63,38 @@ def aligned(rows: Sequence[Sequence[str]], left: int) -> str:
     return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in rows)
 
 
+def captioned(card: CardData) -> list[tuple[str, CardData]]:
+    """Each ordinary card, with what stands above its table."""
+    if not card.segments:
+        return [("", card)]
+    return [(f"Segment {x.name}: {x.condition}", x.card) for x in card.segments]
+
+
+def adjustment_rows(card: CardData) -> list[tuple[str, ...]]:
+    """With their headings."""
+    rows = [(x.name, x.condition, x.in_words(), x.reason) for x in card.adjustments]
+    if card.add_on_cap:
+        rows.append(("(cap)", "", f"at most {card.add_on_cap:g} points either way", ""))
+    return [("Adjustment", "When", "Effect", "Reason"), *rows]
+
+
 def as_text(card: CardData) -> str:
-    rows = [(name, shorten(label, 40), *rest) for name, label, *rest in lines(card)]
-    return f"{title(card)}\n\n{aligned([HEADINGS, *rows], left=2)}"
+    parts = [title(card)]
+    for caption, own in captioned(card):
+        rows = [(name, shorten(label, 40), *rest) for name, label, *rest in lines(own)]
+        parts += [printable(caption), aligned([HEADINGS, *rows], left=2)]
+    if card.adjustments:
+        rules = [[printable(shorten(x, 40)) for x in row] for row in adjustment_rows(card)]
+        parts.append(aligned(rules, left=4))
+    return "\n\n".join(filter(None, parts))
 
 
 def as_html(card: CardData) -> str:
-    return html_table([HEADINGS, *lines(card)], left=2, caption=title(card))
+    tables = [
+        html_table([HEADINGS, *lines(own)], 2, ". ".join(filter(None, [title(card), caption])))
+        for caption, own in captioned(card)
+    ]
+    return "".join(tables) + html_table(adjustment_rows(card), left=4) * bool(card.adjustments)
 
 
 def html_table(rows: Sequence[Sequence[str]], left: int, caption: str = "") -> str:

@@ -29,3 +29,16 @@ class Node:
 
 def number(value: float) -> Node:
     return Node("constant", "number", value=float(value))
+
+
+def compared_with(node: Node, column: str) -> list[float | str | None] | None:
+    """The constants, if the node does nothing but compare that column with some."""
+    if node.operation not in ("=", "<>", "<", "<=", ">", ">=", "in", "is null"):
+        return None
+    others = [x for x in node.operands if (x.operation, x.value) != ("column", column)]
+    signs = [-1.0 if x.operation == "negate" else 1.0 for x in others]
+    others = [x.operands[0] if x.operation == "negate" else x for x in others]
+    if len(others) != len(node.operands) - 1 or any(x.operation != "constant" for x in others):
+        return None
+    values = (x.value for x in others)
+    return [sign * x if isinstance(x, float) else x for sign, x in zip(signs, values, strict=True)]

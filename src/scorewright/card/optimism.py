@@ -24,13 +24,23 @@ def parameters(variable: Binned, searched: float = 0, *, searched_cuts: bool = T
     return filled - 1 + (searched if rule.type == "nominal" else (_PER_CUT - 1) * cuts)
 
 
+def _separation(scores: Ranking, units: Units) -> tuple[float, float]:
+    goods, bads = scores.totals / units
+    distance = float(ndtri(min(scores.auc, 1 - 1e-9)))
+    return distance, float(2 * distance**2 * goods * bads / (goods + bads))
+
+
+def freedom_used(scores: Ranking, units: Units, estimate: GiniEstimate) -> float:
+    """The degrees of freedom under which `without_optimism` gives this estimate."""
+    distance, chi2 = _separation(scores, units)
+    return max(chi2 * (1 - float(ndtri((1 + estimate.value) / 2)) / distance), 0) if chi2 else 0.0
+
+
 def without_optimism(
     scores: Ranking, units: Units, error: float, freedom: Iterable[float]
 ) -> GiniEstimate:
     """Each degree of freedom adds 1 to the separation's chi-square, and nothing on new loans."""
-    goods, bads = scores.totals / units
-    distance = ndtri(min(scores.auc, 1 - 1e-9))
-    chi2 = 2 * distance**2 * goods * bads / (goods + bads)
+    distance, chi2 = _separation(scores, units)
     kept = max(1 - sum(freedom) / chi2, 0) if chi2 > 0 else 0
     value = float(2 * ndtr(distance * kept) - 1)
     error = math.hypot(error, _ROUGHNESS * (scores.gini - value))

@@ -1,15 +1,16 @@
-"""What a card does with a score: calibration, grades, cut-offs, reasons."""
+"""What a card does with a score: calibration, grades, cut-offs, adjustments, reasons."""
 
 import itertools
 import math
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat
+from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
 from scorewright.card.frozen import Frozen
 
 Probability = Annotated[float, Field(ge=0, le=1)]
-REFER = "refer"
+Direction = Literal["up", "down", "any"]
+REFER, REJECT = "refer", "reject"
 
 
 class Calibration(Frozen):
@@ -55,7 +56,7 @@ class Cutoffs(Frozen):
     def bands(self, sign: int = 1) -> list[tuple[str, float]]:
         """Each decision with the riskiest score that gets it, best first."""
         refer = [] if self.refer is None else [(REFER, self.refer)]
-        return [("accept", self.accept), *refer, ("reject", -sign * math.inf)]
+        return [("accept", self.accept), *refer, (REJECT, -sign * math.inf)]
 
 
 class Reason(Frozen):
@@ -65,3 +66,25 @@ class Reason(Frozen):
     text: str
     variables: tuple[str, ...] = ()
     bins: tuple[tuple[str, NonNegativeInt], ...] = ()  # a variable, and its bin's position
+
+
+class Adjustment(Frozen):
+    """Where its condition holds: add-on points, notches toward the best grade, or a decision."""
+
+    name: str
+    condition: str
+    reason: str
+    points: Annotated[int | float, Field(gt=-1e9, lt=1e9)] = 0
+    notches: Annotated[int, Field(ge=-100, le=100)] = 0
+    decision: Literal["reject", "refer"] | None = None
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> Self:
+        if sum(map(bool, (self.points, self.notches, self.decision))) != 1:
+            raise ValueError("give one of `points`, `notches` and `decision`")
+        return self
+
+    def in_words(self) -> str:
+        if self.notches:
+            return f"{abs(self.notches)} {'up' if self.notches > 0 else 'down'} in grade"
+        return self.decision or f"{self.points:+g} points"

@@ -8,14 +8,15 @@ from typing import Literal
 import pandas as pd
 
 from scorewright.card.data import CardData
-from scorewright.card.derived import input_columns
 from scorewright.card.design import SampleDesign
 from scorewright.card.display import as_html, as_text
 from scorewright.card.grades import filled_grades
-from scorewright.card.policy import Cutoffs, Grade
+from scorewright.card.parts import inputs_of, segment_cards
+from scorewright.card.policy import Adjustment, Cutoffs, Grade
 from scorewright.card.record import Decision, Estimate, Removal, as_table
+from scorewright.card.results import results, with_errors
 from scorewright.card.scale import Scale
-from scorewright.card.scoring import checked_bins, results, with_errors
+from scorewright.card.scoring import bin_rows, checked_bins
 from scorewright.card.storage import load, save
 from scorewright.errors import InputError
 
@@ -115,8 +116,18 @@ class Scorecard:
 
     @property
     def inputs(self) -> list[str]:
-        """The columns that `score` reads: the variables, or what they are derived from."""
-        return input_columns(self.variables, self._data.derived)
+        """The columns that `score` reads: for the variables, segments and adjustments."""
+        return inputs_of(self._data)
+
+    @property
+    def segments(self) -> dict[str, "Scorecard"]:
+        """Each segment's ordinary card, which scores any row and makes no adjustment."""
+        return {name: Scorecard(card) for name, card in segment_cards(self._data).items()}
+
+    @property
+    def adjustments(self) -> tuple[Adjustment, ...]:
+        """Each with its `name`, `condition`, `reason`, and `points`, `notches` or `decision`."""
+        return self._data.adjustments
 
     @property
     def scale(self) -> Scale:
@@ -148,7 +159,7 @@ class Scorecard:
             `coefficient`, `adjustment` and `points`. Before rounding, a bin earns `-scale.factor *
             (coefficient * woe + adjustment)` beyond its variable's share of the base points.
             `adjustment` is 0 unless the bins were refitted. If any points were set by hand,
-            `fitted_points` follows.
+            `fitted_points` follows. With segments, `segment` comes first.
         """
         return self._data.table()
 
@@ -160,7 +171,7 @@ class Scorecard:
         DataFrame
             One row per variable, after the intercept's.
         """
-        return as_table(self._data.development.estimates, Estimate)
+        return self._data.stacked(lambda card: as_table(card.development.estimates, Estimate))
 
     def decisions(self) -> pd.DataFrame:
         """Every drop, treatment, edit, stepwise move and warning, with its reason.
@@ -171,7 +182,13 @@ class Scorecard:
             `step`, `variable`, `action`, `reason`, and any `value`, `threshold` and `rule`; of an
             edit also its `author`, `time`, and the bins `before` and `after`.
         """
-        return as_table(self._data.development.decisions, Decision)
+        own = as_table(self._data.development.decisions, Decision)
+        if not self._data.segments:
+            return own
+        inner = self._data.stacked(lambda card: as_table(card.development.decisions, Decision))
+        return pd.DataFrame(
+            [*inner.to_dict("records"), *own.to_dict("records")], None, inner.columns
+        )
 
     def waterfall(self) -> pd.DataFrame:
         """The rows and bads that each exclusion removed, and those it left.
@@ -212,12 +229,13 @@ class Scorecard:
         Returns
         -------
         DataFrame
-            `score` and `pd`; `grade` and `decision` if the card has grades and cut-offs; then
+            `score` and `pd`; then, as far as the card has them, `model_score` (before adjustments),
+            `segment`, `grade`, `decision`, and the policy `rule` with its `rule_text`; then
             whatever was asked for.
         """
         check_reasons(reasons)
         card = self._data
-        binned = checked_bins(applicants, card.characteristics, card.derived, errors)
+        binned = checked_bins(bin_rows(card, applicants), errors)
         scored = results(card, binned, reasons=reasons, points=points)
         return with_errors(scored, binned) if errors == "report" else scored
 
@@ -238,7 +256,7 @@ class Scorecard:
         DataFrame
             One categorical column per variable, with the index of `X`.
         """
-        binned = checked_bins(X, self._data.characteristics, self._data.derived, errors)
+        binned = checked_bins(bin_rows(self._data, X), errors)
         labels = binned.labels()
         return with_errors(labels, binned) if errors == "report" else labels
 

@@ -1,8 +1,8 @@
-"""From applicants to bin codes, and from bin codes to points, scores and reasons."""
+"""From applicants to bin codes, and from bin codes to the model's own score."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,10 @@ from numpy.typing import NDArray
 
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright._threads import each
-from scorewright.card.completeness import missing_inputs, missing_limit
-from scorewright.card.data import Binned, CardData, band_of
+from scorewright.card.data import SEGMENT, Binned, CardData
 from scorewright.card.derived import input_columns, needed, with_derived
 from scorewright.card.design import Derived
-from scorewright.card.policy import REFER
-from scorewright.card.reasons import Shortfalls
+from scorewright.card.parts import APPLIES, Flag, definitions, inputs_of, slots
 from scorewright.errors import InputError, plural, warn
 from scorewright.tables.cells import excel_errors, say_excel_errors
 from scorewright.tables.faults import Fault
@@ -29,7 +27,7 @@ _EXCEL_ERROR, _NEW_LABEL = "", " "  # in place of a bin's label
 
 @dataclass(frozen=True)
 class BinCodes:
-    """Every row's bin in each variable."""
+    """Every row's bin in each variable; past the last if the variable is another segment's."""
 
     variables: Sequence[Binned]
     index: pd.Index
@@ -46,6 +44,12 @@ class BinCodes:
             failed |= fault.rows
         return failed
 
+    @property
+    def applies(self) -> list[Mask]:
+        """Per adjustment, the rows that meet its condition."""
+        pairs = zip(self.variables, self.codes, strict=True)
+        return [codes == APPLIES for variable, codes in pairs if isinstance(variable, Flag)]
+
     def fallbacks(self) -> Counter[tuple[str, str]]:
         """Scored rows per variable and bin, for the bins that had no development rows.
 
@@ -57,17 +61,33 @@ class BinCodes:
         for variable, codes in zip(self.variables, self.codes, strict=True):
             for code in np.flatnonzero(variable.fallbacks).tolist():
                 if rows := int(np.count_nonzero(codes[scored] == code)):
-                    counts[variable.name, variable.rule.labels()[code]] = rows
+                    counts[variable.name, variable.rule.labels()[code]] += rows
         return counts
 
     def labels(self, prefix: str = "") -> pd.DataFrame:
         """Categorical, in the table's order, since a group's label can be long."""
-        columns = {}
-        for variable, codes in zip(self.variables, self.codes, strict=True):
-            labels = variable.rule.labels()
-            in_order = pd.Categorical(labels, list(dict.fromkeys(labels)))
-            columns[prefix + variable.name] = in_order[codes]
+        columns: dict[str, pd.Categorical] = {}
+        for variable, codes in self.predictors:
+            labels, name = variable.rule.labels(), prefix + variable.name
+            known = [*(columns[name].categories if name in columns else ()), *labels]
+            own = pd.Categorical([*labels, None], list(dict.fromkeys(known)))[codes]
+            if name in columns:
+                own[own.isna()] = columns[name].set_categories(own.categories)[own.isna()]
+            columns[name] = own
         return pd.DataFrame(columns, index=self.index)
+
+    @property
+    def predictors(self) -> list[tuple[Binned, Ints]]:
+        pairs = zip(self.variables, self.codes, strict=True)
+        return [(x, codes) for x, codes in pairs if not isinstance(x, Flag) and x.name != SEGMENT]
+
+    def by_name(self, field: str) -> dict[str, Floats]:
+        """Each row's points or WoE in each variable; 0 if its segment's card has no such one."""
+        found: dict[str, Floats] = {}
+        for variable, codes in self.predictors:
+            own = np.append(variable.column(field), 0)[codes]
+            found[variable.name] = found[variable.name] + own if variable.name in found else own
+        return found
 
     def raise_faults(self) -> None:
         if self.faults:
@@ -84,20 +104,16 @@ class BinCodes:
         return errors
 
 
+class _NoSegment(Fault):
+    def message(self, position: int) -> str:
+        return "the row is in no segment: it meets none of their conditions"
+
+
 def assign_bins(
     frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]
 ) -> BinCodes:
-    frame = frame if isinstance(frame, pd.DataFrame) else as_pandas(frame)
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(
-            f"Applicants must be a pandas DataFrame, or a polars or Arrow table, not "
-            f"{type(frame).__name__}. For one "
-            "applicant, use pd.DataFrame([applicant])."
-        )
-    names = [variable.name for variable in variables]
-    wanted = input_columns(names, derived)
-    found = map(plainly_stored, columns_named(frame, wanted, "The card"))
-    inputs = dict(zip(wanted, found, strict=True))
+    frame, names = _as_applicants(frame), [variable.name for variable in variables]
+    inputs = _read(frame, input_columns(names, derived))
     columns, faults = with_derived(inputs, needed(names, derived), frame.index)
     assigned = each(lambda v: v.rule.assign(columns[v.name]), variables, rows=len(frame))
     for variable, result in zip(variables, assigned, strict=True):
@@ -109,7 +125,8 @@ def assign_bins(
             refused = variable.refused[result.codes] & readable
             if refused.any():
                 cause = "was not seen in development, and the card's policy is to refuse it"
-                faults.append(Fault(column, refused, cause))
+                kind = _NoSegment if variable.name == SEGMENT else Fault
+                faults.append(kind(column, refused, cause))
     errors = {name: result.excel_errors for name, result in zip(names, assigned, strict=True)}
     errors |= {name: excel_errors(column) for name, column in inputs.items() if name not in errors}
     pooled = {n: x.pooled for n, x in zip(names, assigned, strict=True) if x.pooled is not None}
@@ -117,10 +134,56 @@ def assign_bins(
     return BinCodes(variables, frame.index, codes, faults, errors, inputs, pooled)
 
 
+def _as_applicants(frame: Any) -> pd.DataFrame:
+    frame = frame if isinstance(frame, pd.DataFrame) else as_pandas(frame)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"Applicants must be a pandas DataFrame, or a polars or Arrow table, not "
+            f"{type(frame).__name__}. For one applicant, use pd.DataFrame([applicant])."
+        )
+    return frame
+
+
+def _read(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, pd.Series]:
+    found = map(plainly_stored, columns_named(frame, names, "The card"))
+    return dict(zip(names, found, strict=True))
+
+
+def bin_rows(card: CardData, frame: pd.DataFrame) -> BinCodes:
+    """In each of the card's slots. Only its own segment's variables can refuse a row."""
+    every, derived, frame = slots(card), definitions(card), _as_applicants(frame)
+    inputs = _read(frame, inputs_of(card)) if card.segments else {}
+    shared = assign_bins(frame, [x.variable for x in every if x.segment is None], derived)
+    if not card.segments:
+        return shared
+    codes, faults, pooled = shared.codes[:1], list(shared.faults), dict[str, Mask]()
+    for at, own in enumerate(card.ordinary):
+        rows = codes[0] == at
+        part = assign_bins(frame.loc[rows], own.characteristics, derived)
+        pairs = zip(part.variables, part.codes, strict=True)
+        codes += [_spread(x, rows, variable.rule.n_bins) for variable, x in pairs]
+        faults += [_among_all(fault, rows, frame.index) for fault in part.faults]
+        pooled |= {n: _spread(x, rows, 0) | pooled.get(n, False) for n, x in part.pooled.items()}
+    errors = {name: excel_errors(column) for name, column in inputs.items()}
+    variables, codes = [x.variable for x in every], codes + shared.codes[1:]
+    return BinCodes(variables, frame.index, codes, faults, errors, inputs, pooled)
+
+
+def _spread(values: NDArray[Any], rows: Mask, elsewhere: int) -> NDArray[Any]:
+    spread = np.full(len(rows), elsewhere, values.dtype)
+    spread[rows] = values
+    return spread
+
+
+def _among_all(fault: Fault, rows: Mask, index: pd.Index) -> Fault:
+    column = fault.column.iloc[np.maximum(np.cumsum(rows) - 1, 0)].set_axis(index)
+    return replace(fault, column=column, rows=_spread(fault.rows, rows, 0))
+
+
 def warn_of_fallbacks(
     counts: Counter[tuple[str, str]], variables: Sequence[Binned], of: str = ""
 ) -> None:
-    policies = {variable.name: variable.unseen for variable in variables}
+    named = {variable.name: variable for variable in variables}
     for (name, label), rows in counts.items():
         if label == _EXCEL_ERROR:
             warn(f"{name}: {say_excel_errors(rows)}")
@@ -128,23 +191,26 @@ def warn_of_fallbacks(
         if label == _NEW_LABEL:
             warn(f"{name}: {plural(rows, 'row')}{of} had a new label, and got the points of Other.")
             continue
-        given = "the worst bin's" if policies[name] == "worst" else "neutral"
+        if isinstance(flag := named[name], Flag):
+            warn(
+                f"The rule {flag.adjustment.name!r} was not applied to {plural(rows, 'row')}{of} "
+                "with an input missing. Say what holds for those, with IS NULL or COALESCE."
+            )
+            continue
+        given = "the worst bin's" if named[name].unseen == "worst" else "neutral"
         warn(
             f"{name}: {plural(rows, 'row')}{of} fell in the bin {label!r}, which was empty in "
             f"development, and got {given} points."
         )
 
 
-def checked_bins(
-    frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived], errors: str
-) -> BinCodes:
+def checked_bins(binned: BinCodes, errors: str = "raise") -> BinCodes:
     """With a warning for each fallback, and unless `errors` is "report" an error for a fault."""
     if errors not in ("raise", "report"):
         raise InputError(f"`errors` must be 'raise' or 'report', not {errors!r}.")
-    binned = assign_bins(frame, variables, derived)
     if errors == "raise":
         binned.raise_faults()
-    warn_of_fallbacks(binned.fallbacks(), variables)
+    warn_of_fallbacks(binned.fallbacks(), binned.variables)
     return binned
 
 
@@ -161,47 +227,12 @@ def total_points(card_points: Sequence[Floats], codes: Sequence[Ints], start: Fl
 
 
 def score_of(card: CardData, binned: BinCodes) -> Floats:
+    """The model's own, before any adjustment."""
     kind: Any = np.int64 if card.whole_points else np.float64
-    tables = [c.column("points").astype(kind) for c in card.characteristics]
-    return total_points(tables, binned.codes, np.full(len(binned.index), card.base_points, kind))
+    tables = [x.points.astype(kind) for x in slots(card) if not isinstance(x.variable, Flag)]
+    start = np.full(len(binned.index), card.base_points, kind)
+    return total_points(tables, binned.codes[: len(tables)], start)
 
 
-def results(card: CardData, binned: BinCodes, *, reasons: int, points: bool) -> pd.DataFrame:
-    """The output columns. Those of rows that have a fault mean nothing; see `with_errors`."""
-    score = score_of(card, binned)
-    columns: dict[str, Any] = {"score": score, "pd": card.pd_at(score)}
-    for name, bands in card.bands().items():
-        columns[name] = _named(band_of(score, bands), [label for label, _ in bands])
-    if (most := missing_limit(card)) is not None:
-        columns["decision"][missing_inputs(card, binned.inputs) > most] = REFER
-    if points:
-        if card.base_points:
-            columns["base_points"] = np.full_like(score, card.base_points)
-        for variable, codes in zip(card.characteristics, binned.codes, strict=True):
-            earned = variable.column("points").astype(score.dtype)
-            columns[f"points_{variable.name}"] = earned[codes]
-    if reasons:
-        shortfalls = Shortfalls.of(card)
-        for rank, worst in enumerate(shortfalls.ranked(binned.codes, len(score), reasons), 1):
-            columns |= {n: _named(worst, [*x, None]) for n, x in shortfalls.columns(rank).items()}
-    return pd.DataFrame(columns, index=binned.index, copy=False)
-
-
-def _named(codes: Ints, names: Sequence[str | None]) -> pd.api.extensions.ExtensionArray:
-    return pd.array(list(names), dtype="string").take(codes)
-
-
-def with_errors(scored: pd.DataFrame, binned: BinCodes) -> pd.DataFrame:
-    """Blank the rows that have a fault, and say why in a last column."""
-    whole = {name: "Int64" for name in scored if scored[name].dtype.kind == "i"}
-    scored = scored.astype(whole)
-    if binned.faults:
-        scored.loc[binned.failed] = np.nan
-    return scored.assign(error=pd.array(binned.errors(), dtype="string"))
-
-
-def woe_frame(
-    frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]
-) -> pd.DataFrame:
-    pairs = zip(variables, checked_bins(frame, variables, derived, "raise").codes, strict=True)
-    return pd.DataFrame({v.name: v.column("woe")[codes] for v, codes in pairs}, index=frame.index)
+def woe_frame(binned: BinCodes) -> pd.DataFrame:
+    return pd.DataFrame(checked_bins(binned).by_name("woe"), index=binned.index)

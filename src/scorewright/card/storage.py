@@ -7,8 +7,8 @@ from typing import Any
 
 from scorewright._checks import checked
 from scorewright.card.data import CardData
-from scorewright.card.derived import input_columns
 from scorewright.card.migration import FORMAT_VERSION, migrate
+from scorewright.card.parts import inputs_of
 from scorewright.errors import InputError
 from scorewright.tables.source import refuse_absent
 from scorewright.tables.writing import write_text
@@ -22,12 +22,16 @@ def save(card: CardData, path: Path) -> None:
 
 def to_json(card: CardData) -> str:
     document = {"format_version": FORMAT_VERSION, **card.model_dump(mode="json")}
-    for entry, characteristic in zip(
-        document["characteristics"], card.characteristics, strict=True
-    ):
-        labelled = zip(characteristic.rule.labels(), entry["bins"], strict=True)
-        entry["bins"] = [{"label": label, **fields} for label, fields in labelled]
+    _add_labels(document, card)
     return _laid_out(document | {"checksum": checksum(document)}) + "\n"
+
+
+def _add_labels(document: dict[str, Any], card: CardData) -> None:
+    for entry, variable in zip(document["characteristics"], card.characteristics, strict=True):
+        labelled = zip(variable.rule.labels(), entry["bins"], strict=True)
+        entry["bins"] = [{"label": label, **fields} for label, fields in labelled]
+    for entry, segment in zip(document["segments"], card.segments, strict=True):
+        _add_labels(entry["card"], segment.card)
 
 
 def load(path: Path) -> CardData:
@@ -49,7 +53,7 @@ def load(path: Path) -> CardData:
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise InputError(f"{path} is damaged: it is not laid out as a card ({error!r}).") from None
     card = checked(CardData, _without_labels(document), f"{path} is damaged")
-    input_columns(card.variables, card.derived)  # refuses a bad expression now, not at scoring
+    inputs_of(card)  # refuses a bad expression now, not at scoring
     return card
 
 

@@ -63,8 +63,8 @@ def compare(
 ) -> None:
     """Set a new card against an old one, or against a column of scores."""
     from scorewright.project.compare import run_comparison, side_of
-    from scorewright.project.config import DataSection
     from scorewright.project.review_input import Request
+    from scorewright.project.sections import DataSection
 
     stated = given(target=target, bad=bad, good=good, weight=weight, weighting=weighting, **reading)
     with terminal.reporting():

@@ -108,6 +108,9 @@ def score(
     ] = 0,
     points: Annotated[bool, Option("--points", help="Add each variable's points.")] = False,
     bins: Annotated[bool, Option("--bins", help="Add each variable's bin.")] = False,
+    changes: Annotated[
+        bool, Option("--changes", help="Add the fewest changes that would undo a rejection.")
+    ] = False,
     keep: Annotated[
         list[str] | None,
         Option(help="Pass through only this column. Repeatable.", metavar="COLUMN"),
@@ -137,6 +140,7 @@ def score(
             reasons=reasons,
             points=points,
             bins=bins,
+            changes=changes,
             keep=keep or (),
             prefix=prefix,
             history=history,
@@ -173,6 +177,7 @@ def validate(
     account: shared.Account = None,
     period: shared.Period = None,
     segment: shared.Segment = None,
+    protected: shared.Protected = None,
     no_design: shared.NoDesign = False,
     no_exclusions: Annotated[
         bool, Option("--no-exclusions", help="Keep the rows that the card's exclusions hit.")
@@ -187,7 +192,8 @@ def validate(
     stated = given(path=data, target=target, bad=bad, good=good, period=period, **reading)
     stated |= given(weight=weight, weighting=weighting, account=account)
     asked = {"outcomes": True, "use_design": not no_design, "use_exclusions": not no_exclusions}
-    _review(card, stated, asked | {"segment": segment}, lights, out, fail_on, report=not no_report)
+    groups = {"segment": segment, "protected": protected or ()}
+    _review(card, stated, asked | groups, lights, out, fail_on, report=not no_report)
 
 
 @app.command()
@@ -200,6 +206,7 @@ def monitor(
     account: shared.Account = None,
     period: shared.Period = None,
     segment: shared.Segment = None,
+    protected: shared.Protected = None,
     no_design: shared.NoDesign = False,
     fail_on: shared.FailOn = None,
     lights: shared.Lights = None,
@@ -210,8 +217,15 @@ def monitor(
     """Check whether new applicants still resemble the card's development sample."""
     stated = given(path=data, weight=weight, weighting=weighting, period=period, **reading)
     asked = {"outcomes": False, "use_design": not no_design, "segment": segment}
+    stated |= given(account=account)
     _review(
-        card, stated | given(account=account), asked, lights, out, fail_on, report=not no_report
+        card,
+        stated,
+        asked | {"protected": protected or ()},
+        lights,
+        out,
+        fail_on,
+        report=not no_report,
     )
 
 
@@ -225,9 +239,10 @@ def _review(
     *,
     report: bool,
 ) -> None:
-    from scorewright.project.config import Config, DataSection
+    from scorewright.project.config import Config
     from scorewright.project.review import run_review
     from scorewright.project.review_input import Request
+    from scorewright.project.sections import DataSection
 
     with terminal.reporting():
         request = Request(data=checked(DataSection, stated, "The options"), **asked)

@@ -37,6 +37,13 @@ Folder = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
 Period = Annotated[str | None, Option(help="Also report by this period.", metavar="COLUMN")]
 Segment = Annotated[str | None, Option(help="Also report by this group.", metavar="COLUMN")]
+Protected = Annotated[
+    list[str] | None,
+    Option(
+        help="Measure fairness by this column, or its bands: age=25,60. Repeatable.",
+        metavar="COLUMN",
+    ),
+]
 Account = Annotated[
     str | None, Option(help="A column of accounts, if they have several rows.", metavar="COLUMN")
 ]

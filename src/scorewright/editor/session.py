@@ -13,17 +13,18 @@ from typing import Any
 from scorewright._checks import checked
 from scorewright.binning.edits import Edit
 from scorewright.card.data import CardData
+from scorewright.card.parts import within
 from scorewright.card.record import Decision
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.editor.journal import Journal, Pending
 from scorewright.editor.saving import save_edits
-from scorewright.editor.views import Views
+from scorewright.editor.segment_views import SegmentViews
 from scorewright.errors import InputError, ScorewrightWarning, blaming, plural
-from scorewright.pipeline.fitting import draft_of
+from scorewright.pipeline.segments import check_edits, drafts_of
 from scorewright.project.comparisons import gini_on
 from scorewright.project.config import Config
 from scorewright.project.develop import prepared
-from scorewright.project.policy import with_policy
+from scorewright.project.policy import Policy
 from scorewright.tables.source import refuse_absent
 
 _NO_REASON_YET = "(unsaved)"
@@ -39,12 +40,12 @@ class Session:
         self._path, self._opened, self._journal = path, path.read_bytes(), Journal(path)
         self._config = Config.read(path, {})
         _, plan, self._samples, loaded = prepared(self._config, None)
-        train, plan = self._samples.train, replace(plan, open_to_edits=True)
-        rejects = self._samples.rejects_for(train)
-        self._draft = draft_of(
-            plan, train, rejects, waterfall=loaded.waterfall.lines, notes=loaded.notes
+        plan = replace(plan, open_to_edits=True)
+        self._policy = Policy(self._config, plan, self._samples)
+        self._draft = self._samples.draft(
+            plan, waterfall=loaded.waterfall.lines, notes=loaded.notes
         )
-        self._views = Views(self._draft, self._samples.held_out)
+        self._views = SegmentViews(self._draft, self._samples)
         self._editing, self._fitting = threading.RLock(), threading.Lock()
         self._saved, pending = list(self._config.edits), self._journal.read()
         self._history(self._saved)
@@ -68,10 +69,17 @@ class Session:
 
     def _history(self, edits: Sequence[Edit]) -> list[Decision]:
         """It raises for an edit that does not fit those before it."""
-        named = self._draft.named(edits)
-        records = self._draft.standings(named)[1]
-        for name in {edit.variable for _, edit in named if edit.changes_bins}:
-            records |= self._draft.bins(name, named).history
+        records: dict[int, Decision] = {}
+        check_edits(edits, list(self._draft.run.plan.conditions))
+        for segment, draft in drafts_of(self._draft).items():
+            named = draft.named(edits)
+            own = draft.standings(named)[1]
+            for name in {edit.variable for _, edit in named if edit.changes_bins}:
+                own |= draft.bins(name, named).history
+            for number, d in own.items():
+                records[number] = d.model_copy(
+                    update={"variable": within(segment, d.variable or "")}
+                )
         return [records[number] for number in sorted(records)]
 
     def _change_to(self, pending: Pending) -> None:
@@ -81,6 +89,7 @@ class Session:
 
     def add(self, fields: dict[str, Any]) -> None:
         now = dt.datetime.now().astimezone().replace(microsecond=0)
+        fields = fields | self._views.address(fields.get("variable"))
         edit = checked(Edit, fields | {"reason": _NO_REASON_YET, "time": now}, "The edit")
         with self._editing:
             self._change_to(Pending(done=[*self._pending.done, edit]))
@@ -137,7 +146,7 @@ class Session:
             }
 
     def variable(self, name: str) -> dict[str, Any]:
-        return self._views.variable(name, self._draft.named(self.edits))
+        return self._views.variable(name, self.edits)
 
     def _card(self, edits: list[Edit]) -> tuple[CardData, list[str]]:
         """As `develop` makes it; and any warnings of its calibration, grades and reasons."""
@@ -147,7 +156,7 @@ class Session:
                 card = self._draft.card(edits).card
                 if not card.variables:
                     raise InputError("No variable is left in the card. Force one in.")
-                card = data_of(with_policy(Scorecard(card), self._config))
+                card = data_of(self._policy.applied(Scorecard(card)))
                 self._last = edits, card, [str(warning.message) for warning in said]
             return self._last[1:]
 
@@ -162,11 +171,11 @@ class Session:
     def card(self) -> dict[str, Any]:
         with self._editing:
             edits, revision = self.edits, self._revision
-        named, found = self._draft.named(edits), {"revision": revision}
+        found = {"revision": revision}
         try:
             card, said = self._card(edits)
         except InputError as error:
-            return found | {"fault": str(error), "candidates": self._views.candidates(None, named)}
+            return found | {"fault": str(error), "candidates": self._views.candidates(None, edits)}
         ginis = self._ginis(card)
         saved, before = self._baseline or (card, ginis)
         changes = {k: None if x is None else x - (before[k] or 0) for k, x in ginis.items()}
@@ -174,7 +183,7 @@ class Session:
             found
             | self._views.card(card, saved, said)
             | {
-                "candidates": self._views.candidates(card, named),
+                "candidates": self._views.candidates(card, edits),
                 "gini": [{"sample": k, "value": x, "change": changes[k]} for k, x in ginis.items()],
             }
         )

@@ -61,7 +61,7 @@ class Views:
             rows.append(row | {"standing": standing.get(name, "release")})
         return sorted(rows, key=lambda row: (not row["kept"], -row.get("iv", -1)))
 
-    def card(self, card: CardData, saved: CardData, said: list[str]) -> dict[str, Any]:
+    def card(self, card: CardData, saved: CardData) -> dict[str, Any]:
         """The points, and what has gone wrong since the card was last saved."""
         known = set(map(str, saved.development.decisions))
         found = (d for d in card.development.decisions if d.action == "warning")
@@ -83,8 +83,7 @@ class Views:
             | {"fitted": [entry.fitted_points for entry in c.bins]}
             for c in card.characteristics
         ]
-        facts = {"scale": card.scale.in_words(), "base_points": card.base_points}
-        return facts | {"variables": variables, "alerts": alerts + said}
+        return {"variables": variables, "alerts": alerts}
 
     def variable(self, name: str, edits: Named) -> dict[str, Any]:
         if name not in self._draft.candidates:

@@ -10,7 +10,8 @@ import pandas as pd
 from scorewright.card.data import CardData, Characteristic
 from scorewright.card.derived import input_columns, needed, readings
 from scorewright.card.expressions import parse
-from scorewright.card.nodes import Node
+from scorewright.card.nodes import Node, compared_with
+from scorewright.card.parts import definitions, slots
 from scorewright.card.rules import NumericRule
 from scorewright.card.scoring import assign_bins
 from scorewright.tables.dates import as_dates
@@ -26,22 +27,23 @@ class Inputs:
     """Values worth trying in each input column, and what the card makes of them."""
 
     def __init__(self, card: CardData) -> None:
-        self.card = card
-        ways = readings(definition.expression for definition in card.derived)
+        self.derived = definitions(card)
+        ways = readings(definition.expression for definition in self.derived)
         self.kinds = {str(x.value): x.kind for x in sorted(ways, key=lambda x: x.kind != "text")}
-        direct = (c for c in card.characteristics if isinstance(c.rule, NumericRule))
+        direct = (x.variable for x in slots(card) if isinstance(x.variable.rule, NumericRule))
         self.kinds |= {c.name: "number" for c in direct}
 
     def candidates(self, name: str, variable: Characteristic) -> list[Any]:
         """From the constants in a derived variable's expressions, and its own cuts or labels."""
-        derived = needed([variable.name], self.card.derived)
+        derived = needed([variable.name], self.derived)
         nodes = [node for x in derived for node in parse(x.expression).walk()]
         if self.kinds[name] == "date":
             return [None, *_days(nodes)]
         named = [x.value for x in nodes if x.operation != "column" and x.value is not None]
         named += telling_values(variable)
         if self.kinds[name] == "number":
-            return [None, *_LADDER, *(read_number(str(x), ".") for x in named)]
+            numbers = [read_number(str(x), ".") for x in named]
+            return [None, *_LADDER, *numbers, *_around_limits(name, nodes)]
         return [None, "other", *_texts(nodes, named)]
 
     def frame(self, rows: list[Row], columns: list[str]) -> pd.DataFrame:
@@ -55,12 +57,18 @@ class Inputs:
 
     def bins(self, variable: Characteristic, rows: list[Row]) -> np.ndarray:
         """-1 for a row with no score."""
-        frame = self.frame(rows, input_columns([variable.name], self.card.derived))
-        binned = assign_bins(frame, [variable], self.card.derived)
+        frame = self.frame(rows, input_columns([variable.name], self.derived))
+        binned = assign_bins(frame, [variable], self.derived)
         return np.where(binned.failed, -1, binned.codes[0].astype(int))
 
     def scorable(self, variable: Characteristic, rows: list[Row]) -> list[Row]:
         return list(itertools.compress(rows, self.bins(variable, rows) >= 0))
+
+
+def _around_limits(name: str, nodes: list[Node]) -> list[float]:
+    """On either side of each constant that the column is compared with."""
+    limits = [x for node in nodes for x in compared_with(node, name) or ()]
+    return [_beside(x, side) for x in limits if isinstance(x, float) for side in (-1, 0, 1)]
 
 
 def _days(nodes: list[Node]) -> list[float]:

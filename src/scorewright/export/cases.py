@@ -1,6 +1,5 @@
 """Rows that hit every cut, code and label of a card, with the outputs that they must get."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,9 +7,11 @@ import pandas as pd
 
 from scorewright.card.data import Characteristic
 from scorewright.card.derived import input_columns, needed, with_derived
+from scorewright.card.parts import Slot, shown_name, slots
+from scorewright.card.results import results, with_errors
 from scorewright.card.rules import NumericRule
 from scorewright.card.scorecard import Scorecard, data_of
-from scorewright.card.scoring import assign_bins, results, with_errors
+from scorewright.card.scoring import bin_rows
 from scorewright.errors import listing, warn
 from scorewright.export.case_inputs import Inputs, Row, telling_values
 from scorewright.tables.numbers import read_number
@@ -18,34 +19,44 @@ from scorewright.tables.numbers import read_number
 EXPECTED = "expected_"
 # With other values beside it each time, a fault in one variable cannot pass for one in another.
 _REPEATS = 3
-_TRIES = 20_000
+_TRIES, _TRIES_IN_SEGMENT = 20_000, 200
 
 
 def to_cases(card: Scorecard, *, reasons: int = 0) -> pd.DataFrame:
     """The inputs, then the card's outputs under names that another system's will not have."""
     data, random = data_of(card), np.random.default_rng(0)
-    inputs = Inputs(data)
-    probes = {c.name: list(_probes(c, inputs, random)) for c in data.characteristics}
-    usable = {c.name: inputs.scorable(c, probes[c.name]) for c in data.characteristics}
-    rows = []
-    for probe in itertools.chain(*probes.values()):
-        for _ in range(_REPEATS):
-            others = (own[random.integers(len(own))] for own in usable.values() if own)
-            rows.append({name: x for other in others for name, x in other.items()} | probe)
+    inputs, every, rows = Inputs(data), slots(data), list[Row]()
+    probes = [list(_probes(x.variable, inputs, random)) for x in every]
+    usable = [inputs.scorable(x.variable, own) for x, own in zip(every, probes, strict=True)]
+    for slot, own in zip(every, probes, strict=True):
+        tries = _REPEATS if slot.segment is None else _TRIES_IN_SEGMENT
+        drawn = [_any_of(usable, random) | probe for probe in own for _ in range(tries)]
+        rows += drawn if slot.segment is None else _routed(drawn, slot, every[0], inputs)
     frame = inputs.frame(rows, card.inputs)
-    binned = assign_bins(frame, data.characteristics, data.derived)
-    for variable, codes in zip(data.characteristics, binned.codes, strict=True):
-        labels = enumerate(variable.rule.labels())
-        if missed := [
-            x for code, x in labels if not variable.fallbacks[code] and code not in codes
-        ]:
-            warn(f"{variable.name}: no case was found for {listing(missed)}. Add rows of your own.")
+    binned = bin_rows(data, frame)
+    for slot, codes in zip(every, binned.codes, strict=True):
+        labels, fallbacks = enumerate(slot.variable.rule.labels()), slot.variable.fallbacks
+        if missed := [x for code, x in labels if not fallbacks[code] and code not in codes]:
+            name = shown_name(data, slot)
+            warn(f"{name}: no case was found for {listing(missed)}. Add rows of your own.")
     scored = with_errors(results(data, binned, reasons=reasons, points=True), binned)
     return pd.concat([frame, scored.drop(columns="error").add_prefix(EXPECTED)], axis=1)
 
 
+def _any_of(usable: list[list[Row]], random: np.random.Generator) -> Row:
+    """A value for every input. An input that several slots read takes that of any one."""
+    others = [own[random.integers(len(own))] for own in usable if own]
+    return {name: x for at in random.permutation(len(others)) for name, x in others[at].items()}
+
+
+def _routed(drawn: list[Row], slot: Slot, router: Slot, inputs: Inputs) -> list[Row]:
+    """Of each probe's tries, the first few that fall in the slot's segment."""
+    inside = (inputs.bins(router.variable, drawn) == slot.segment).reshape(-1, _TRIES_IN_SEGMENT)
+    return [drawn[at] for at in np.flatnonzero(inside & (inside.cumsum(axis=1) <= _REPEATS))]
+
+
 def _probes(variable: Characteristic, inputs: Inputs, random: np.random.Generator) -> Iterator[Row]:
-    name, derived = variable.name, inputs.card.derived
+    name, derived = variable.name, inputs.derived
     if name not in (definition.name for definition in derived):
         values = [*telling_values(variable), None]
         if not isinstance(variable.rule, NumericRule) and inputs.kinds.get(name, "text") == "text":
@@ -73,7 +84,7 @@ def _one_for_each_value(
     """The first row of each bin, and of each label."""
     keys = pd.DataFrame({"bin": codes})
     if not isinstance(variable.rule, NumericRule):
-        derived = needed([variable.name], inputs.card.derived)
+        derived = needed([variable.name], inputs.derived)
         frame = inputs.frame(rows, input_columns([variable.name], derived))
         made = with_derived({x: frame[x] for x in frame.columns}, derived, frame.index)[0]
         keys["label"] = made[variable.name].where(

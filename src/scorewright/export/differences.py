@@ -101,7 +101,7 @@ def _everywhere(gaps: Floats) -> Iterator[Cause]:
 def _suspects(gaps: Floats, binned: BinnedRows) -> Iterator[Cause]:
     variable, wrong = binned.variable, np.abs(gaps) > TOLERANCE
     labels, points = [shorten(x) for x in variable.rule.labels()], variable.column("points")
-    for code in np.unique(binned.codes[wrong]).tolist():
+    for code in np.unique(binned.codes[wrong & (binned.codes >= 0)]).tolist():
         rows = binned.codes == code
         if gap := _usual(gaps[rows]):
             yield Cause(

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from scorewright.card.data import CardData
-from scorewright.card.derived import needed
 from scorewright.card.expressions import parse
 from scorewright.card.nodes import Node
+from scorewright.card.parts import definitions
 from scorewright.errors import warn
 from scorewright.export.reading import Abilities
 
@@ -13,7 +13,7 @@ from scorewright.export.reading import Abilities
 def warn_of_unreadable(
     card: CardData, engine: Abilities, leaving_out: Collection[str] = ()
 ) -> None:
-    trees = [parse(x.expression) for x in needed(card.variables, card.derived)]
+    trees = [parse(x.expression) for x in definitions(card)]
     worked_on = {
         name for tree in trees for x in tree.walk() if _works_on_text(x) for name in x.columns
     }

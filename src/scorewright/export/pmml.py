@@ -1,6 +1,5 @@
 """A card as a PMML 4.4 Scorecard."""
 
-import itertools
 import math
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -8,14 +7,16 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from scorewright._version import __version__
-from scorewright.card.completeness import missing_limit, missing_tests
+from scorewright.card.adjusting import moves_scores
 from scorewright.card.data import CardData
-from scorewright.card.policy import REFER
-from scorewright.card.reasons import baselines, codes_by_bin
+from scorewright.card.nodes import Node
+from scorewright.card.parts import Flag, segment_cards, shown_name, slots
+from scorewright.card.policy import REFER, REJECT
+from scorewright.card.reasons import Shortfalls, codes_of, named_in_reasons, slot_baselines
 from scorewright.card.scorecard import Scorecard, check_reasons, data_of
 from scorewright.errors import InputError, listing, shorten
+from scorewright.export import outputs as steps
 from scorewright.export.limits import warn_of_unreadable
-from scorewright.export.outputs import bins_of, ranked_reasons
 from scorewright.export.pmml_values import (
     Fields,
     apply,
@@ -31,7 +32,7 @@ from scorewright.export.reading import Abilities
 from scorewright.export.steps import op
 from scorewright.tables.numbers import format_number
 
-_MISSING = "missing inputs"
+_TESTS = (steps.NOT_ACCEPT, REFER, REJECT)
 
 
 def to_pmml(card: Scorecard, *, reasons: int = 4) -> str:
@@ -53,12 +54,8 @@ def to_pmml(card: Scorecard, *, reasons: int = 4) -> str:
     if not data.variables:
         raise InputError("A card with no variables cannot be exported to PMML.")
     program, fields = Program(data, Abilities()), Fields("_field_")
-    bins = bins_of(data, program)
-    # Engines rank shared codes and ties each in their own way, so reasons are worked out as in SQL.
-    count = min(reasons, len(set(itertools.chain(*codes_by_bin(data)))))
-    worked = ranked_reasons(data, program, op("sum", *bins), count)
-    if missing_limit(data) is not None:
-        worked[_MISSING] = program.count(missing_tests(data))
+    bins = steps.bins_of(data, program)
+    worked = _worked_out(data, program, bins, reasons)
     for layer in program.steps.layers([*bins, *worked.values()]):
         for step in layer:
             fields.field(step.node, step.name)
@@ -95,13 +92,25 @@ def to_pmml(card: Scorecard, *, reasons: int = 4) -> str:
     return f"{declaration}\n{serialised(document)}\n"
 
 
+def _worked_out(
+    card: CardData, program: Program, bins: list[Node], reasons: int
+) -> dict[str, Node]:
+    """As in SQL. Engines rank shared codes and ties each in their own way, so reasons are too."""
+    worked = steps.labels(card, program)
+    worked |= {name: op("count", x) for name, x in steps.overruling(card, program).items()}
+    if moves_scores(card):
+        worked["score"] = steps.final_score(card, program, steps.own_score(card, program))
+    count = min(reasons, len(Shortfalls.of(card).codes)) if reasons else 0
+    return worked | steps.ranked_reasons(card, program, op("sum", *bins), count)
+
+
 def _output(name: str, kind: str, *value: Element, **attributes: Any) -> Element:
     optype = "continuous" if kind == "double" else "categorical"
     return tag("OutputField", *value, name=name, optype=optype, dataType=kind, **attributes)
 
 
 def _outputs(card: CardData, worked: dict[str, Element]) -> list[Element]:
-    """`worked` has the reasons, and any count of missing inputs."""
+    """`worked` has any adjusted score, the tests that overrule it, and the outputs of text."""
 
     def output(name: str, kind: str, value: Element) -> Element:
         return _output(name, kind, when(known(ref("score")), value), feature="transformedValue")
@@ -109,22 +118,33 @@ def _outputs(card: CardData, worked: dict[str, Element]) -> list[Element]:
     intercept, slope = map(constant, card.pd_line())
     odds = apply("exp", apply("add", intercept, apply("multiply", slope, ref("score"))))
     pd = apply("divide", constant(1), apply("add", constant(1), odds))
-    outputs = [
-        _output("score", "double", feature="predictedValue"),
-        output("pd", "double", apply("max", pd, constant(card.calibration.pd_floor))),
-    ]
-    safe, sign = "<=" if card.scale.reversed else ">=", card.scale.sign
+    own = "model_score" if "score" in worked else "score"
+    outputs = [_output(own, "double", feature="predictedValue")]
+    if "score" in worked:
+        outputs.append(_output("score", "double", worked["score"], feature="transformedValue"))
+    outputs.append(output("pd", "double", apply("max", pd, constant(card.calibration.pd_floor))))
     for name, bands in card.bands().items():
-        label = constant(bands[-1][0])
-        for other, bound in reversed(bands[:-1]):
-            if sign * bound == -math.inf:
-                label = constant(other)
-            elif math.isfinite(bound):
-                label = when(apply(safe, ref("score"), constant(bound)), constant(other), label)
-        if name == "decision" and (most := missing_limit(card)) is not None:
-            label = when(apply(">", worked[_MISSING], constant(most)), constant(REFER), label)
-        outputs.append(output(name, "string", label))
-    return outputs + [output(name, "string", x) for name, x in worked.items() if name != _MISSING]
+        tests = {x: worked[x] for x in _TESTS if x in worked and name == "decision"}
+        outputs.append(output(name, "string", _band(card, bands, tests)))
+    texts = {name: x for name, x in worked.items() if name not in ("score", *_TESTS)}
+    return outputs + [output(name, "string", x) for name, x in texts.items()]
+
+
+def _band(card: CardData, bands: list[tuple[str, float]], tests: dict[str, Element]) -> Element:
+    def overruled(test: str, decision: str, label: Element) -> Element:
+        if test not in tests:
+            return label
+        return when(apply("=", tests[test], constant(1)), constant(decision), label)
+
+    names = [constant(name) for name, _ in bands]
+    names[0] = overruled(steps.NOT_ACCEPT, REFER, names[0])
+    label, safe = names[-1], "<=" if card.scale.reversed else ">="
+    for name, (_, bound) in reversed(list(zip(names[:-1], bands, strict=False))):
+        if card.scale.sign * bound == -math.inf:
+            label = name
+        elif math.isfinite(bound):
+            label = when(apply(safe, ref("score"), constant(bound)), name, label)
+    return overruled(REJECT, REJECT, overruled(REFER, REFER, label))
 
 
 def _baseline_method(card: CardData) -> str:
@@ -136,18 +156,20 @@ def _baseline_method(card: CardData) -> str:
 
 def _characteristics(card: CardData, fields: list[str], with_reasons: bool) -> list[Element]:
     """Each field holds the number of the row's bin. A row with none has no score."""
-    found, codes = [], codes_by_bin(card)
-    marks = baselines(card) if with_reasons else [None] * len(codes)
-    for variable, field, own, mark in zip(card.characteristics, fields, codes, marks, strict=True):
-        attributes, labels = [], variable.rule.labels()
-        for at in np.flatnonzero(~variable.refused).tolist():
+    found, cards = [], list(segment_cards(card).values())
+    marks = slot_baselines(card) if with_reasons else [None] * len(fields)
+    for slot, field, mark in zip(slots(card), fields, marks, strict=True):
+        variable, own = slot.variable, card if slot.segment is None else cards[slot.segment]
+        # A flag earns nothing here. It only leaves a row that it cannot read without a score.
+        points = slot.points * (not isinstance(variable, Flag))
+        codes = codes_of(own, named_in_reasons(own, variable)[0], len(points))
+        attributes, labels = [], [*variable.rule.labels(), "Another segment"]
+        for at in np.flatnonzero(slot.padded(variable.refused * 1.0) == 0).tolist():
             shown = tag("Extension", name="bin", value=shorten(labels[at], 200))
             test = tag("SimplePredicate", field=field, operator="equal", value=at)
-            points = variable.bins[at].points
-            attributes.append(
-                tag("Attribute", shown, test, partialScore=points, reasonCode=own[at])
-            )
-        found.append(tag("Characteristic", *attributes, name=variable.name))
+            earned = {"partialScore": points[at].item(), "reasonCode": codes[at]}
+            attributes.append(tag("Attribute", shown, test, **earned))
+        found.append(tag("Characteristic", *attributes, name=shown_name(card, slot)))
         if mark is not None:
-            found[-1].attrib |= {"reasonCode": own[0], "baselineScore": format_number(mark)}
+            found[-1].attrib |= {"reasonCode": codes[0], "baselineScore": format_number(mark)}
     return found

@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from scorewright.card.data import CardData, Characteristic
-from scorewright.card.derived import needed
 from scorewright.card.evaluation import like_as_glob
 from scorewright.card.expressions import parse
 from scorewright.card.nodes import Node, number
+from scorewright.card.parts import definitions, slots
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import InputError
 from scorewright.export import calendar
@@ -38,11 +38,11 @@ class Program:
         self.steps, self._stored, self._numbers = Steps(), stored, numbers
         self._let, self._calendar = self.steps.let, calendar.Calendar(self.steps)
         self._seen = {x.column: x.spellings for x in card.development.written}
-        trees = {x.name: parse(x.expression) for x in needed(card.variables, card.derived)}
+        trees = {x.name: parse(x.expression) for x in definitions(card)}
         texts = [
             str(x.value) for tree in trees.values() for x in tree.walk() if x.operation != "column"
         ]
-        rules = [c.rule for c in card.characteristics if isinstance(c.rule, CategoryRule)]
+        rules = [x.variable.rule for x in slots(card) if isinstance(x.variable.rule, CategoryRule)]
         self._reader = Reader(
             self.steps, engine, texts + [x for r in rules for x in r.lookup().exact]
         )

@@ -62,7 +62,8 @@ def to_sql(
         name for name in found if name in ("score", "base_points") or name.startswith("points_")
     ]
     outputs = {name: found[name] for name in sorted(found, key=last.__contains__)}
-    made = reversed(program.derived.items())
+    shown = {x.name for own in (data, *data.ordinary) for x in own.derived}
+    made = [(n, x) for n, x in reversed(program.derived.items()) if n in shown]
     outputs |= {n: x.node for n, x in made if n not in program.dates and n not in outputs}
     layers = program.steps.layers(outputs.values())
     if engine.name == "mysql" and len(layers) > _MOST_MYSQL_LAYERS:

@@ -25,6 +25,7 @@ class HandPoints:
     points: Mapping[str, Sequence[float | None]] = field(default_factory=dict)  # per bin
     start: CardData | None = None  # a card whose points are kept
     levels: Mapping[str, float] = field(default_factory=dict)  # its variables' mean points
+    shares_scale: bool = False  # with other segments, so that only points can keep the mean PD
 
     def applied(
         self, fitted: Layout, codes: Sequence[Ints], outcomes: Outcomes, mix: Floats, record: Record
@@ -41,9 +42,14 @@ class HandPoints:
         before, after = (Ranking.of_rows(outcomes.bad, x, mix, scale.sign) for x in scores)
         mean_pd = float(np.average(scale.pd(before.score), weights=before.counts))
         shift = round(shift_to(mean_pd, scale.log_odds(after.score), after.counts), 10) + 0.0
+        kept = f"the PDs' log-odds are shifted by {shift:+.4f} to keep their mean"
+        if self.shares_scale:
+            added = (round if whole else unrounded)(-scale.factor * shift)
+            final, shift = replace(final, base_points=final.base_points + added), 0.0
+            kept = f"the base points change by {added:+.4g} to keep the mean PD"
         reason = (
             f"hand-set points take the training Gini from {before.gini:.3f} to {after.gini:.3f}, "
-            f"and the PDs' log-odds are shifted by {shift:+.4f} to keep their mean"
+            f"and {kept}"
         )
         record.add(STEP, None, "treated", reason, after.gini - before.gini)
         return final, shift

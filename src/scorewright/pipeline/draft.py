@@ -4,11 +4,12 @@ Edits never change another variable's bins, the rejects' inferred outcomes or th
 model. So an edit names the same bins however many follow it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from scorewright._threads import one_blas_thread
 from scorewright.binning.editing import EditedBins, edited
@@ -20,13 +21,15 @@ from scorewright.card.record import Decision, Record
 from scorewright.errors import InputError
 from scorewright.pipeline.by_hand import STEP as POINTS
 from scorewright.pipeline.by_hand import HandPoints
+from scorewright.pipeline.interactions import STEP as INTERACTIONS
 from scorewright.pipeline.stages import Run
+from scorewright.pipeline.written import with_inputs
 from scorewright.rejects.diagnostics import Diagnostics
 from scorewright.selection.path import STEP as MODEL
 from scorewright.tables.names import find_column
 
 # These steps speak of the card as a whole, and do so again at every refit.
-SAID_AGAIN = ("refit", "correction", "rounding", "scaling", "derived", POINTS)
+SAID_AGAIN = ("refit", "correction", "rounding", "scaling", "derived", INTERACTIONS, POINTS)
 _STANDING = {"force": "forced", "ban": "banned", "release": "left to the fit"}
 
 
@@ -36,6 +39,7 @@ class FittedCard:
     run: Run  # the one that chose the variables, with its plan's fitted steps
     inference: Diagnostics | None = None
     final: Run | None = None  # with rejects, the one on whose rows the card was fitted
+    segments: Mapping[str, "FittedCard"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Draft:
     automatic: FittedCard | None = None  # if it had to be fitted first; its variables then stay
     # With rejects: for a candidate that the run lacks, its bins on the run's rows.
     bin_too: Callable[[str], BinnedColumn] | None = None
+    frames: Sequence[pd.DataFrame] = ()  # of the accepts, and any rejects
     _cache: dict[tuple[object, ...], EditedBins] = field(default_factory=dict)
 
     @property
@@ -63,10 +68,12 @@ class Draft:
         }
 
     def named(self, edits: Sequence[Edit]) -> list[tuple[int, Edit]]:
-        """Numbered, and with the data's own spelling of each variable."""
+        """Those of its segment, numbered, and with the data's own spelling of each variable."""
         known = (self.automatic.run if self.automatic else self.run).plan.candidates
         found = []
         for number, edit in enumerate(edits, 1):
+            if edit.segment != self.run.plan.segment:
+                continue
             name = find_column(edit.variable, known, f"Edit {number}")
             if name not in self.candidates and edit.action not in ("ban", "release"):
                 raise InputError(f"Edit {number}: {name} was set aside before binning.")
@@ -105,9 +112,9 @@ class Draft:
         return standing, history
 
     def card(self, given: Sequence[Edit]) -> FittedCard:
-        if not given and self.automatic is not None:
-            return self.automatic
         edits, plan = self.named(given), self.run.plan
+        if not edits and self.automatic is not None:
+            return self.automatic
         standing, history = self.standings(edits)
         forced, banned = ([n for n in standing if standing[n] == x] for x in ("force", "ban"))
         touched = {edit.variable for _, edit in edits if edit.changes_bins} | {*self._start}
@@ -120,10 +127,9 @@ class Draft:
         points = {n: x.bins.points for n, x in bins.items() if set(x.bins.points) - {None}}
         found = self.run.found | {name: x.found for name, x in bins.items()}
         while True:
-            run = self.run.fork(
-                replace(plan.fresh(), forced=forced, banned=banned), found, Record(record)
-            )
-            run.by_hand = HandPoints(points, plan.start, self._levels)
+            own_plan = replace(plan.fresh(), forced=[x for x in forced if x not in plan.grids])
+            run = self.run.fork(replace(own_plan, banned=banned), found, Record(record))
+            run.by_hand = HandPoints(points, plan.start, self._levels, plan.segment is not None)
             with one_blas_thread():
                 fitted = self.refit(run, self._held(run))
             # Whoever gave a variable points wants it in the card.
@@ -131,6 +137,11 @@ class Draft:
             if not (lost := [name for name in points if name not in settled]):
                 return fitted
             forced = [*forced, *lost]
+
+    def finished(self, given: Sequence[Edit]) -> FittedCard:
+        """With how its inputs were written and left out, which only a card to keep needs."""
+        fitted = self.card(given)
+        return replace(fitted, card=with_inputs(fitted.card, self.frames))
 
     def _record(self, bins: dict[str, EditedBins]) -> Record:
         """What still holds of the automatic fit, and the notes on the edited bins."""

@@ -1,6 +1,7 @@
 """The whole development as one scikit-learn classifier."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,12 +23,15 @@ from scorewright.binning.edits import Edit
 from scorewright.card import Scorecard, scoring
 from scorewright.card.derived import columns_of, needed
 from scorewright.card.design import Derived, Exclusion, SampleDesign
+from scorewright.card.parts import all_decisions, segment_cards
 from scorewright.card.record import Record
 from scorewright.card.scorecard import data_of
-from scorewright.errors import InputError
+from scorewright.errors import InputError, blaming
 from scorewright.pipeline.draft import FittedCard
 from scorewright.pipeline.fitting import fit_card
+from scorewright.pipeline.overrides import Interactions, condition_and_options, pairs_of
 from scorewright.pipeline.plan import Plan, Refit
+from scorewright.pipeline.router import check_names
 from scorewright.pipeline.variables import all_variables, scaling_of, shared_codes, typed_as
 from scorewright.rejects import Augmenter
 from scorewright.rejects.base import described
@@ -92,6 +96,12 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         variables and points together; of `model` it uses `max_variables`, `force` and `ban`.
     max_total_bins : int, optional
         For "joint": the most bins with rows in the whole card.
+    interactions : int or list of pairs
+        Pairs of variables to cross, or how many to search for. Each is a grid of at most nine
+        cells, fitted on top of the other variables and kept only if it holds out of sample.
+    segments : dict, optional
+        Named SQL conditions, tried in order. Each gets a card of its own, on one scale. In place
+        of a condition, a dict has it as `when` beside the segment's own options and steps.
     scaling : Scaling, optional
     reject_inference : Augmenter, optional
         A method from `scorewright.rejects`, for the `rejects` given to `fit`.
@@ -107,6 +117,8 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         What reject inference assumed and changed: `figures`, `bands`, `swap_sets`, `accepts_only`.
     binning_, screening_, correlation_, model_
         The fitted steps, which also know the variables that did not make the card.
+    segments_ : dict of ScorecardPipeline
+        With segments, these have the `inference_` and the fitted steps.
 
     Examples
     --------
@@ -131,6 +143,8 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
     model: Regression | None = None
     refit: Refit = "woe"
     max_total_bins: Count | None = None
+    interactions: Interactions = 0
+    segments: Mapping[str, str | Mapping[str, Any]] | None = None
     scaling: Scaling | None = None
     reject_inference: Augmenter | None = None
     edits: Sequence[Mapping[str, Any]] = ()
@@ -178,7 +192,7 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         refused = None if rejects is None else Loans.of(fitting_frame(rejects), None, reject_weight)
         fitted = fit_card(plan, loans, refused, waterfall=waterfall.lines)
         self._adopt(fitted)
-        return self._announce(Record(fitted.card.development.decisions))
+        return self._announce(Record(all_decisions(fitted.card)))
 
     def transform(self, X: Data) -> pd.DataFrame | NDArray[Any]:
         """The WoE columns of the card's variables.
@@ -194,7 +208,7 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
             Whichever `X` is.
         """
         frame, card = self._frame(X), data_of(self.card_)
-        return self._like(X, scoring.woe_frame(frame, card.characteristics, card.derived))
+        return self._like(X, scoring.woe_frame(scoring.bin_rows(card, frame)))
 
     def predict_proba(self, X: Data) -> Floats:
         """The chance of being good in column 0, and the card's PD in column 1.
@@ -245,21 +259,34 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
 
     def _adopt(self, fitted: FittedCard, columns: Sequence[str] | None = None) -> Self:
         """Become fitted. `columns` are the inputs, if `fit` has not noted them."""
-        card, run, plan = fitted.card, fitted.run, fitted.run.plan
+        card = fitted.card
         if columns is not None:
             self._note_inputs(columns)
         self.card_, self.inference_ = Scorecard(card), fitted.inference
         self.classes_ = np.array([0, 1])
+        self.segments_ = {
+            name: _of_segment(self, name)[1]._adopt(replace(x, card=own), self._inputs)  # noqa: SLF001
+            for (name, x), own in zip(
+                fitted.segments.items(), segment_cards(card).values(), strict=True
+            )
+        }
+        if not fitted.segments:
+            self._adopt_steps(fitted)
+        self._finish(card.variables, Record(all_decisions(card)))
+        return self
+
+    def _adopt_steps(self, fitted: FittedCard) -> None:
+        run, plan = fitted.run, fitted.run.plan
         self.binning_, self.screening_ = plan.binning, plan.screening
         self.correlation_, self.model_ = plan.correlation, plan.model
-        binned = list(run.binned.values())
+        binned = [x for name, x in run.binned.items() if name not in plan.grids]
         rows = dict.fromkeys(run.found, run.loans)
         if (final := fitted.final) is not None:
             rows |= dict.fromkeys(final.plan.candidates, final.loans)
-        own = self.variables or {}
-        self.binning_._adopt(plan.candidates, binned, run.binning_record, rows, own)  # noqa: SLF001
-        self._finish(card.variables, Record(card.development.decisions))
-        return self
+        own, names = self.variables or {}, [x for x in plan.candidates if x not in plan.grids]
+        stated = self.binning_.variables or {}
+        self.binning_.variables = {name: x for name, x in stated.items() if name in names}
+        self.binning_._adopt(names, binned, run.binning_record, rows, own)  # noqa: SLF001
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -289,11 +316,39 @@ def steps_of(pipeline: ScorecardPipeline) -> dict[str, Any]:
     return steps
 
 
+def _of_segment(pipeline: ScorecardPipeline, name: str) -> tuple[str, ScorecardPipeline]:
+    options = checked_step(pipeline)
+    given = (options.segments or {})[name]
+    when, own = condition_and_options(given, options.variables or {}, options.ignore)
+    edits = [{**x, "segment": None} for x in options.edits if x.get("segment") == name]
+    # The segment's own steps are copied too, since an option inside one changes it.
+    own = clone(own, safe=False)
+    return when, clone(pipeline).set_params(segments=None, edits=edits, **own)
+
+
 def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
+    plan, conditions, plans = _plan_of(pipeline, columns), {}, {}
+    if not pipeline.segments:
+        return plan
+    check_names(list(pipeline.segments))
+    if plan.start is not None or plan.scaling.score_range is not None:
+        raise InputError("Segments take no `start_from` and no `score_range`.")
+    for name in pipeline.segments:
+        with blaming(f"The segment {name!r}"):
+            conditions[name], own = _of_segment(pipeline, name)
+            plans[name] = _plan_of(own, columns)
+            if plans[name].missing.max_row_missing not in (1, plan.missing.max_row_missing):
+                raise InputError("`max_row_missing` holds for all segments, and cannot be its own.")
+    return replace(plan, conditions=conditions, segments=plans)
+
+
+def _plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
     options = checked_step(pipeline)
     steps = steps_of(options)
     start = data_of(options.start_from) if options.start_from else None
-    expressions = {x.name: x.expression for x in (start.derived if start else ())}
+    expressions = {
+        x.name: x.expression for x in (needed(start.variables, start.derived) if start else ())
+    }
     expressions |= options.derived or {}
     derived = [Derived(name=name, expression=text) for name, text in expressions.items()]
     columns = list(dict.fromkeys([*columns, *(definition.name for definition in derived)]))
@@ -303,8 +358,12 @@ def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
     inherited = inherited_by(pipeline.binning) if pipeline.binning else {}
     variables = all_variables(options.variables, column_steps, columns, inherited)
     if start is not None:
-        if options.refit != "woe" or options.reject_inference:
-            raise InputError("`start_from` keeps a card's points, so it takes no refit or rejects.")
+        if options.refit != "woe" or options.reject_inference or options.interactions:
+            raise InputError(
+                "`start_from` keeps a card's points, so it takes no refit, rejects or interactions."
+            )
+        if start.segments:
+            raise InputError("`start_from` takes an ordinary card, such as one of `card.segments`.")
         variables |= typed_as(start, variables, candidates)
         steps["scaling"] = scaling_of(start, steps["scaling"])
     if special := shared_codes(column_steps):
@@ -324,6 +383,7 @@ def plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
         banned=banned,
         refit=options.refit,
         max_total_bins=options.max_total_bins,
+        interactions=pairs_of(options.interactions, candidates, banned),
         reject_inference=options.reject_inference and checked_step(options.reject_inference),
         edits=[checked(Edit, dict(x), f"Edit {i}") for i, x in enumerate(options.edits, 1)],
         start=start,

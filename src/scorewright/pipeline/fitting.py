@@ -5,32 +5,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from scorewright._counts.kish import Weighting
 from scorewright._estimator.loans import Loans
 from scorewright._threads import one_blas_thread
-from scorewright.card.completeness import missing_inputs
 from scorewright.card.data import CardData
-from scorewright.card.derived import input_columns
 from scorewright.card.record import Decision, Record, Removal
 from scorewright.card.terms import Terms
 from scorewright.errors import InputError
 from scorewright.pipeline.draft import Draft, FittedCard
+from scorewright.pipeline.interactions import with_cells, with_grids
 from scorewright.pipeline.plan import Plan
+from scorewright.pipeline.segments import SegmentedDraft, check_edits
 from scorewright.pipeline.stages import Run
 from scorewright.pipeline.with_rejects import draft_with_rejects
-from scorewright.pipeline.written import with_written
 from scorewright.selection.estimates import estimates
 from scorewright.selection.path import STEP as MODEL
 from scorewright.selection.path import SelectionPath
-from scorewright.tables.names import columns_named
 
 
 def fit_card(plan: Plan, loans: Loans, rejects: Loans | None = None, **options: Any) -> FittedCard:
-    fitted = draft_of(plan, loans, rejects, **options).card(plan.edits)
-    frames = [loans.frame] if rejects is None else [loans.frame, rejects.frame]
-    return replace(fitted, card=_with_inputs(fitted.card, frames))
+    return draft_of(plan, loans, rejects, **options).finished(plan.edits)
 
 
 def draft_of(
@@ -40,15 +35,51 @@ def draft_of(
     *,
     waterfall: Sequence[Removal] = (),
     notes: Sequence[Decision] = (),
-) -> Draft:
+) -> Draft | SegmentedDraft:
     if (rejects is None) != (plan.reject_inference is None):
         raise InputError("`rejects` and `reject_inference` go together: give both, or neither.")
     loans.outcomes.require_both("The development sample")
-    record, plan = Record(notes), plan.fresh()
+    check_edits(plan.edits, list(plan.conditions))
+    if plan.conditions:
+        plan = _with_sample_rate(plan, loans)
+        return SegmentedDraft.of(plan, loans, rejects, _crossed, waterfall, notes)
+    return _crossed(plan, loans, rejects, waterfall, notes)
+
+
+def _crossed(
+    plan: Plan,
+    loans: Loans,
+    rejects: Loans | None,
+    waterfall: Sequence[Removal] = (),
+    notes: Sequence[Decision] = (),
+) -> Draft:
+    """Grids are found beside the automatic card, so that no edit moves them."""
+    if plan.interactions:
+        additive = _drafted(plan, loans, rejects, (), ()).card([])
+        with one_blas_thread():
+            observed = _weighted(loans, plan.design.weighting, Record())
+            plan = with_grids(plan, additive.card, additive.run.found, observed)
+        loans = with_cells(plan, loans)
+    frames = [loans.frame] if rejects is None else [loans.frame, rejects.frame]
+    return replace(_drafted(plan, loans, rejects, waterfall, notes), frames=frames)
+
+
+def _with_sample_rate(plan: Plan, loans: Loans) -> Plan:
+    if plan.design.population_bad_rate is None:
+        return plan
+    drawn = {"sample_bad_rate": round(loans.outcomes.total_bads / loans.outcomes.total, 12)}
+    return replace(plan, design=plan.design.model_copy(update=drawn))
+
+
+def _drafted(
+    plan: Plan,
+    loans: Loans,
+    rejects: Loans | None,
+    waterfall: Sequence[Removal],
+    notes: Sequence[Decision],
+) -> Draft:
+    record, plan = Record(notes), _with_sample_rate(plan.fresh(), loans)
     weighted = _weighted(loans, plan.design.weighting, record)
-    if plan.design.population_bad_rate is not None:
-        drawn = {"sample_bad_rate": round(loans.outcomes.total_bads / loans.outcomes.total, 12)}
-        plan = replace(plan, design=plan.design.model_copy(update=drawn))
     with one_blas_thread():
         if rejects is None:
             return _without_rejects(Run(plan, weighted, record), waterfall)
@@ -90,14 +121,6 @@ def _counted(run: Run, names: list[str], waterfall: Sequence[Removal]) -> CardDa
     flat = [np.zeros(len(variable.bins)) for variable in variables]
     terms = Terms(variables, terms.intercept, [slopes.get(name, 0.0) for name in names], flat)
     return run.card(terms, table, waterfall)
-
-
-def _with_inputs(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
-    """With how the accepts, and any rejects, had the card's inputs written and left out."""
-    inputs = input_columns(card.variables, card.derived)
-    named = (dict(zip(inputs, columns_named(x, inputs, "The card"), strict=True)) for x in frames)
-    most = max(int(missing_inputs(card, columns).max(initial=0)) for columns in named)
-    return with_written(card, frames).recording(most_missing=most)
 
 
 def _weighted(loans: Loans, weighting: Weighting, record: Record) -> Loans:

@@ -30,7 +30,7 @@ def counted_scores(card: Layout | CardData, codes: Sequence[Ints], rows: int) ->
     return score if isinstance(card.base_points, int) else card.scale.stepped(score)
 
 
-def _score_counts(ranking: Ranking) -> ScoreCounts:
+def score_counts(ranking: Ranking) -> ScoreCounts:
     score, goods, bads = map(tuple, (ranking.score, ranking.goods, ranking.bads))
     return ScoreCounts(score=score, goods=goods, bads=bads)
 
@@ -42,7 +42,7 @@ def stored_counts(
     bins = [outcomes.count(own, len(variable.bins)) for variable, own in pairs]
     goods, bads = (tuple(tuple(both[side]) for both in bins) for side in (0, 1))
     ranking = Ranking.of_rows(outcomes.bad, score, outcomes.weight, card.scale.sign)
-    return StoredCounts(scores=_score_counts(ranking), goods=goods, bads=bads)
+    return StoredCounts(scores=score_counts(ranking), goods=goods, bads=bads)
 
 
 def in_population(outcomes: Outcomes, true_bad_rate: float | None) -> Floats:
@@ -84,14 +84,18 @@ def observed_record(
     # Stricter merging leaves fewer cuts to count, but those that it keeps were the luckier.
     freedom = freedom_of(matrix, n_weak) + np.array([x.strictness for x in variables])
     freedom *= [column.effect for column in matrix.columns]
+    return score, {
+        "scores": score_counts(ranking),
+        "design": with_sizes(design, outcomes),
+        "gini": without_optimism(fairly, units, error, freedom),
+    }
+
+
+def with_sizes(design: SampleDesign, outcomes: Outcomes) -> SampleDesign:
     goods, bads = outcomes.sizes
     measured: dict[str, Any] = {"effective_goods": goods, "effective_bads": bads}
     if not outcomes.independent:
         measured = {name: steady(size) for name, size in measured.items()}
     if outcomes.groups is not None:
         measured["accounts"] = len(np.unique(outcomes.groups))
-    return score, {
-        "scores": _score_counts(ranking),
-        "design": design.model_copy(update=measured),
-        "gini": without_optimism(fairly, units, error, freedom),
-    }
+    return design.model_copy(update=measured)

@@ -16,7 +16,7 @@ from scorewright._progress import Stage
 from scorewright.binning.columns import bin_columns
 from scorewright.binning.filling import BIN_CHECK, BinnedColumn
 from scorewright.card import derived as expressions
-from scorewright.card.data import Binned, CardData
+from scorewright.card.data import Binned, CardData, Characteristic
 from scorewright.card.design import Derived
 from scorewright.card.policy import Calibration
 from scorewright.card.record import DevelopmentRecord, Estimate, Record, Removal
@@ -25,6 +25,7 @@ from scorewright.card.terms import Terms
 from scorewright.errors import InputError, plural
 from scorewright.pipeline.by_hand import HandPoints
 from scorewright.pipeline.fingerprint import Fingerprint
+from scorewright.pipeline.interactions import banned_in, note_grids, on_top
 from scorewright.pipeline.plan import Plan
 from scorewright.pipeline.recording import (
     in_population,
@@ -102,7 +103,9 @@ class Run:
         self.binning_record = Record(self.record)
 
     def matrix(self, names: Iterable[str]) -> DesignMatrix:
-        matrix = DesignMatrix([self.found[name].for_fitting for name in names], self.outcomes)
+        """Without the grids, which are fitted last."""
+        columns = [self.found[name].for_fitting for name in names if name not in self.plan.grids]
+        matrix = DesignMatrix(columns, self.outcomes)
         for name in self.plan.forced:
             if name not in matrix.names or matrix[name].is_constant:
                 why = [d.reason for d in self.record if d.variable == name] or ["it has one bin"]
@@ -192,9 +195,24 @@ class Run:
             )
             self.record.add(MODEL, None, "warning", reason)
 
+    def _with_grids(self, terms: Terms) -> Terms:
+        plan = self.plan
+        note_grids(plan, self.record)
+        if all(banned_in(plan, name) or name not in self.found for name in plan.grids):
+            return terms
+        crossed = on_top(terms, self._row_effects(terms), plan, self.found, self.outcomes)
+        return self._at_the_bad_rate(crossed)
+
+    def _with_crossings(self, variables: Sequence[Characteristic]) -> tuple[Characteristic, ...]:
+        start = self.plan.start.characteristics if self.plan.start else ()
+        crossings = {x.name: x.crosses for x in start}
+        crossings |= {name: grid.crossing for name, grid in self.plan.grids.items()}
+        return tuple(x.model_copy(update={"crosses": crossings.get(x.name)}) for x in variables)
+
     def card(
         self, terms: Terms, estimates: Sequence[Estimate], waterfall: Sequence[Removal]
     ) -> CardData:
+        terms = self._with_grids(terms)
         plan, record, names = self.plan, self.record, [x.name for x in terms.variables]
         Stage.SCALING.begin()
         if not names:
@@ -219,7 +237,7 @@ class Run:
             base_points=layout.base_points,
             reasons_against=plan.scaling.reasons_against,
             derived=tuple(derived),
-            characteristics=layout.characteristics,
+            characteristics=self._with_crossings(layout.characteristics),
             development=DevelopmentRecord(
                 rows=len(self.outcomes),
                 fingerprint=str(self.fingerprint),

@@ -52,7 +52,7 @@ def draft_with_rejects(
 ) -> Draft:
     method = plan.reject_inference
     assert method is not None
-    rejects, plan = _prepared(rejects, accepts, plan, record)
+    rejects, plan, _ = prepared_rejects(rejects, accepts, plan, record)
     accepts, plan = _at_the_true_mix(accepts, plan, record)
     first = Run(plan, accepts, Record(record))
     accepts_only = first.all_steps(waterfall)
@@ -95,8 +95,10 @@ def draft_with_rejects(
     return Draft(run, refit, refit(run, names), bin_too)
 
 
-def _prepared(rejects: Loans, accepts: Loans, plan: Plan, record: Record) -> tuple[Loans, Plan]:
-    """The rejects that pass the exclusions, and the plan without the columns that they lack."""
+def prepared_rejects(
+    rejects: Loans, accepts: Loans, plan: Plan, record: Record
+) -> tuple[Loans, Plan, list[str]]:
+    """The rejects that pass the exclusions, the plan without the columns they lack, and those."""
     made = [definition.name for definition in plan.derived]
     raw = [name for name in accepts.frame.columns if name not in made]
     rejects = replace(rejects, frame=aligned_rejects(rejects.frame, raw))
@@ -119,7 +121,7 @@ def _prepared(rejects: Loans, accepts: Loans, plan: Plan, record: Record) -> tup
         record.add(STEP, None, "treated", reason, line.rows)
     if not waterfall.kept.any():
         raise InputError("The exclusions leave no rejects.")
-    return rejects.take(waterfall.kept), plan.fresh(candidates)
+    return rejects.take(waterfall.kept), plan.fresh(candidates), late
 
 
 def _typed(plan: Plan, fitted: Run) -> Plan:

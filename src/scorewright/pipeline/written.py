@@ -7,28 +7,38 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from scorewright.card.completeness import missing_inputs
 from scorewright.card.data import CardData
-from scorewright.card.derived import input_columns, readings
+from scorewright.card.derived import readings
 from scorewright.card.nodes import Node
+from scorewright.card.parts import definitions, inputs_of, slots
 from scorewright.card.record import Record, Written
 from scorewright.errors import shorten
 from scorewright.tables import cells, portable
 from scorewright.tables.conventions import REWRITTEN
 from scorewright.tables.labels import as_written
-from scorewright.tables.names import loose_name
+from scorewright.tables.names import columns_named, loose_name
 from scorewright.tables.numbers import NUMBER
 
 _MOST_SPELLINGS = 5000
 
 
+def with_inputs(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
+    """With how the accepts, and any rejects, had the card's inputs written and left out."""
+    inputs = inputs_of(card)
+    named = (dict(zip(inputs, columns_named(x, inputs, "The card"), strict=True)) for x in frames)
+    most = max(int(missing_inputs(card, columns).max(initial=0)) for columns in named)
+    return with_written(card, frames).recording(most_missing=most)
+
+
 def with_written(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
     """`frames` are the accepts, and any rejects."""
-    ways = readings(definition.expression for definition in card.derived)
-    for variable in card.characteristics:
+    ways = readings(definition.expression for definition in definitions(card))
+    for variable in (slot.variable for slot in slots(card)):
         is_number = variable.rule.type == "numeric"
         ways.append(Node("column", "number" if is_number else "text", value=variable.name))
     written, record = [], Record(card.development.decisions)
-    for name in input_columns(card.variables, card.derived):
+    for name in inputs_of(card):
         columns = [
             frame[x] for frame in frames for x in frame if loose_name(str(x)) == loose_name(name)
         ]
@@ -37,7 +47,7 @@ def with_written(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
         written += [found] if found != Written(column=name) else []
         if count := sum(map(cells.excel_errors, columns)):
             record.add("missing", name, "warning", cells.say_excel_errors(count), count)
-    return card.recording(written=tuple(written), decisions=tuple(record))
+    return card.recording(written=tuple(written), decisions=tuple(dict.fromkeys(record)))
 
 
 def _written(name: str, columns: list[pd.Series], ways: list[Node]) -> Written:

@@ -11,11 +11,12 @@ from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.ranking import Ranking
 from scorewright._estimator.loans import Loans
 from scorewright.card import scoring
-from scorewright.card.data import CardData
+from scorewright.card.data import SEGMENT, CardData
 from scorewright.errors import InputError
-from scorewright.pipeline.draft import FittedCard
-from scorewright.pipeline.fitting import fit_card
+from scorewright.pipeline.draft import Draft, FittedCard
+from scorewright.pipeline.fitting import draft_of, fit_card
 from scorewright.pipeline.plan import Plan
+from scorewright.pipeline.segments import SegmentedDraft
 from scorewright.project.config import Config
 from scorewright.rejects import Augmenter
 from scorewright.rejects.base import described
@@ -24,6 +25,7 @@ from scorewright.rejects.diagnostics import Diagnostics
 from scorewright.rejects.methods import usual_methods
 from scorewright.review.challenger import compare
 from scorewright.sample.splits import allot
+from scorewright.tables.names import loose_name
 from scorewright.validation import gini
 
 _MOST_BOOSTED = 150_000
@@ -56,10 +58,21 @@ class Samples:
     def fit(self, plan: Plan, loans: Loans, **options: Any) -> FittedCard:
         return fit_card(plan, loans, self.rejects_for(loans), **options)
 
+    def draft(self, plan: Plan, **options: Any) -> Draft | SegmentedDraft:
+        return draft_of(plan, self.train, self.rejects_for(self.train), **options)
+
+    def in_segment(self, name: str) -> "Samples":
+        """Without the rejects."""
+
+        def own(loans: Loans) -> Loans:
+            return loans.take((loans.frame[SEGMENT] == name).to_numpy(bool))
+
+        return Samples(own(self.train), {n: own(x) for n, x in self.held_out.items()}, None)
+
 
 def scored(card: CardData, loans: Loans) -> tuple[Floats, Loans]:
     """The scores, signed so that a higher one is safer, and the loans that could be scored."""
-    binned = scoring.assign_bins(loans.frame, card.characteristics, card.derived)
+    binned = scoring.bin_rows(card, loans.frame)
     score = card.scale.sign * scoring.score_of(card, binned)
     return score[~binned.failed], loans.take(~binned.failed)
 
@@ -70,13 +83,18 @@ def gini_on(card: CardData, loans: Loans) -> float | None:
     return ranking.gini if ranking.has_both else None
 
 
-def _unedited(plan: Plan) -> Plan:
-    """For other rows or other inferences, where the bins that edits name do not exist."""
-    return replace(plan, edits=[edit for edit in plan.edits if not edit.changes_bins])
+def unedited(plan: Plan) -> Plan:
+    """For other rows or other inferences, where the bins and grids that edits name do not exist.
+
+    A segment that was large enough for the card must not fail on a part of its rows.
+    """
+    known = set(map(loose_name, plan.candidates))
+    edits = [x for x in plan.edits if not x.changes_bins and loose_name(x.variable) in known]
+    return replace(plan, edits=edits, fewest_bads=plan.fewest_bads / 5)
 
 
 def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
-    columns = [name for name in plan.candidates if name not in plan.banned]
+    columns = [name for name in plan.candidates if name not in {*plan.banned, *plan.grids}]
     score, test = scored(card, samples.test("A challenger"))
     train, test = (Loans(x.frame[columns], x.outcomes) for x in (samples.train, test))
     return compare(score, train, test, None).to_dict()
@@ -84,7 +102,7 @@ def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
 
 def compare_inference(plan: Plan, samples: Samples) -> pd.DataFrame:
     def under(method: Augmenter) -> tuple[CardData, Diagnostics]:
-        developed = samples.fit(replace(_unedited(plan), reject_inference=method), samples.train)
+        developed = samples.fit(replace(unedited(plan), reject_inference=method), samples.train)
         assert developed.inference is not None
         return developed.card, developed.inference
 
@@ -104,7 +122,7 @@ def cross_validate(plan: Plan, samples: Samples, config: Config) -> dict[str, An
     shares = allot(loans.outcomes, config.split.seed, [i / folds for i in range(1, folds)])
     for number, share in enumerate(shares):
         score, held = scored(
-            samples.fit(_unedited(plan), loans.portion(1 - share)).card, loans.portion(share)
+            samples.fit(unedited(plan), loans.portion(1 - share)).card, loans.portion(share)
         )
         held.outcomes.require_both(f"Fold {number + 1} (see `folds`)")
         ginis.append(gini(held.outcomes.bad, score, sample_weight=held.outcomes.weight))

@@ -1,182 +1,55 @@
-"""The TOML config. Each step's section has exactly the options of its class."""
+"""The TOML config: reading it, the pipeline that it describes, and writing it out in full."""
 
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import BaseModel, Field, create_model, field_validator, model_validator
+from pydantic import create_model, model_validator
 
-from scorewright import rejects
-from scorewright._checks import STRICT, Count, NotNegative, Seed, Value, checked
-from scorewright._counts.kish import Weighting
-from scorewright._estimator.base import Step
-from scorewright._estimator.options import PerVariable, option_fields
+from scorewright._checks import checked
+from scorewright._estimator.options import PerVariable
 from scorewright.binning.edits import Edit
 from scorewright.binning.frozen import rule_as_options
+from scorewright.card.data import CardData
+from scorewright.card.policy import Direction
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, warn
 from scorewright.pipeline import ScorecardPipeline
 from scorewright.pipeline.estimator import DEFAULT_STEPS, steps_of
-from scorewright.pipeline.plan import Refit
+from scorewright.pipeline.overrides import SEGMENT_STEPS
 from scorewright.pipeline.variables import VariableOptions
 from scorewright.project.config_file import read_config, toml_text
+from scorewright.project.sections import (
+    AUGMENTERS,
+    MODELS,
+    AdjustmentsSection,
+    BehaviourSection,
+    CalibrationSection,
+    DataSection,
+    FairnessSection,
+    GradesSection,
+    ModelChoice,
+    RejectsChoice,
+    Section,
+    SegmentSection,
+    SplitSection,
+    StrategySection,
+    ValidationSection,
+    options_of,
+    section_of,
+)
 from scorewright.review import Thresholds
-from scorewright.sample.calendar import Period
-from scorewright.sample.history import STATISTICS, Statistic
 from scorewright.sample.rows import PanelLayout
 from scorewright.sample.snapshots import SnapshotDesign
-from scorewright.selection import AucPruning, L1Selection, Stepwise
 from scorewright.strategy.reasons import Wording
-from scorewright.tables.options import ReadOptions
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
-MODELS = {"stepwise": Stepwise, "auc_pruning": AucPruning, "l1": L1Selection}
-AUGMENTERS = {
-    "fuzzy": rejects.FuzzyAugmentation,
-    "hard_cutoff": rejects.HardCutoff,
-    "parcelling": rejects.Parcelling,
-    "neighbours": rejects.NearestNeighbours,
-    "reclassification": rejects.Reclassification,
-    "reweighting": rejects.Reweighting,
-    "all_bad": rejects.AllBad,
-    "bureau": rejects.BureauOutcomes,
-}
 _FIRST_BINNING_OPTIONS = {
     "method", "shape", "max_bins", "min_bins", "min_share", "min_count", "min_goods", "min_bads",
     "min_woe_gap", "max_pvalue", "fine_bins", "rare_share", "shrinkage", "objective", "solver",
     "unseen",
 }  # fmt: skip
-
-
-class Section(BaseModel):
-    model_config = STRICT
-
-
-class DataSection(ReadOptions):
-    path: Path | None = None
-    target: str | None = None
-    bad: tuple[Value, ...] = ()
-    good: tuple[Value, ...] = ()
-    weight: str | None = None
-    weighting: Weighting = "frequency"
-    account: str | None = None
-    period: str | None = None
-    ignore: tuple[str, ...] = ()
-    simulated: bool | None = None
-
-    @field_validator("bad", "good", "ignore", "missing", mode="before")
-    @classmethod
-    def _one_or_more(cls, value: object) -> object:
-        return value if isinstance(value, list | tuple) else [value]
-
-
-class SplitSection(Section):
-    test_share: Annotated[float, Field(ge=0, lt=1)] = 0.3
-    out_of_time: Period | None = None
-    window: Count | None = None
-    purge: bool = True
-    seed: Seed = 0
-
-
-class BehaviourSection(Section):
-    columns: list[str]
-    window: Count
-    statistics: Sequence[Statistic] = STATISTICS
-
-
-class CalibrationSection(Section):
-    long_run_rate: float | None = None
-    pd_floor: float | None = None
-
-
-class GradesSection(Section):
-    master_scale: dict[str, float] | None = None
-    grade_pds: dict[str, float] | None = None
-    max_grades: int | None = None
-    min_share: float | None = None
-    max_pvalue: float | None = None
-
-
-class StrategySection(Section):
-    cutoff: float | None = None
-    approval_rate: float | None = None
-    bad_rate: float | None = None
-    gain: float | None = None
-    loss: float | None = None
-    refer_band: NotNegative = 0
-    refer_incomplete: bool = True
-
-    @model_validator(mode="after")
-    def _one_way_to_choose(self) -> Self:
-        targets = sum(x is not None for x in (self.cutoff, self.approval_rate, self.bad_rate))
-        if targets > 1 or not (targets or self.gain is not None):
-            raise ValueError(
-                "give one of `cutoff`, `approval_rate`, `bad_rate`, or `gain` with `loss`"
-            )
-        return self
-
-
-class ValidationSection(Section):
-    challenger: bool = False
-    folds: Annotated[int, Field(ge=2, le=100)] | None = None
-
-
-def _options_of(step: Step) -> dict[str, Any]:
-    """In the order of their declaration, which reads better than scikit-learn's alphabet."""
-    return {name: getattr(step, name) for name in option_fields(type(step))}
-
-
-class _Choice(Section):
-    """A section whose `method` picks a class, and which takes only that class's options."""
-
-    classes: ClassVar[Mapping[str, type]]
-    method: str
-
-    @model_validator(mode="after")
-    def _own_options_only(self) -> Self:
-        for option in sorted(self.model_fields_set & self._all_options() - set(self._options())):
-            raise ValueError(f"`{option}` is not an option of the method {self.method!r}")
-        return self
-
-    def _options(self) -> dict[str, Any]:
-        """Those of the method's options that were given."""
-        return self.model_dump(
-            include=set(option_fields(self.classes[self.method])), exclude_unset=True
-        )
-
-    def step(self) -> Any:
-        return self.classes[self.method](**self._options())
-
-    def _all_options(self) -> set[str]:
-        return {name for kind in self.classes.values() for name in option_fields(kind)}
-
-    def filled(self, step: Step) -> dict[str, Any]:
-        """With the options that apply, as `step` has them."""
-        return self.model_dump(exclude=self._all_options()) | _options_of(step)
-
-
-class _ModelChoice(_Choice):
-    classes: ClassVar[Mapping[str, type]] = MODELS
-    method: Literal["stepwise", "auc_pruning", "l1"] = "stepwise"
-    refit: Refit = "woe"
-    max_total_bins: Count | None = None
-
-
-class _RejectsChoice(_Choice):
-    classes: ClassVar[Mapping[str, type]] = AUGMENTERS
-    method: Literal[*AUGMENTERS] = "fuzzy"  # type: ignore[valid-type]
-    path: Path
-    weight: str | None = None
-    compare: bool = False
-
-
-def _section(base: type[Section], *steps: type) -> Any:
-    fields = {name: field for step in steps for name, field in option_fields(step).items()}
-    fields.pop("variables", None)  # those have one section for all steps
-    fields.pop("others", None)  # a step inside a step is for Python only
-    model = create_model("Section", __base__=base, **fields)
-    return (model | None, None) if base is _RejectsChoice else (model, model())
 
 
 class _Project(Section):
@@ -190,24 +63,28 @@ class _Project(Section):
     exclusions: dict[str, str] = {}
     derived: dict[str, str] = {}
     variables: dict[str, VariableOptions] = {}  # type: ignore[valid-type]
+    segments: dict[str, SegmentSection] = {}
     calibration: CalibrationSection | None = None
     grades: GradesSection | None = None
     strategy: StrategySection | None = None
+    adjustments: AdjustmentsSection | None = None
     reasons: dict[str, Wording] = {}
+    changeable: dict[str, Direction] = {}
+    fairness: FairnessSection | None = None
     edits: list[Edit] = []
     validation: ValidationSection = ValidationSection()
 
 
-_STEP_SECTIONS = {name: _section(Section, step) for name, step in DEFAULT_STEPS.items()}
-_STEP_SECTIONS["model"] = _section(_ModelChoice, *MODELS.values())
-_STEP_SECTIONS["rejects"] = _section(_RejectsChoice, *AUGMENTERS.values())
-_STEP_SECTIONS["lights"] = _section(Section, Thresholds)
+_STEP_SECTIONS = {name: section_of(Section, step) for name, step in DEFAULT_STEPS.items()}
+_STEP_SECTIONS["model"] = section_of(ModelChoice, *MODELS.values())
+_STEP_SECTIONS["rejects"] = section_of(RejectsChoice, *AUGMENTERS.values())
+_STEP_SECTIONS["lights"] = section_of(Section, Thresholds)
 
 if TYPE_CHECKING:
 
     class _Sections(_Project):
-        model: _ModelChoice = _ModelChoice()
-        rejects: _RejectsChoice | None = None
+        model: ModelChoice = ModelChoice()
+        rejects: RejectsChoice | None = None
         lights: Section = Section()
 
 else:
@@ -234,6 +111,12 @@ class Config(_Sections):
             kept["strategy"] = strategy | {"refer_incomplete": False}
         return document | kept
 
+    @model_validator(mode="after")
+    def _one_inference_to_compare(self) -> Self:
+        if self.segments and self.rejects and self.rejects.compare:
+            raise ValueError("`compare` under [rejects] needs a config without [segments]")
+        return self
+
     @classmethod
     def read(cls, source: Source | None, data: Mapping[str, Any]) -> Self:
         """From a file or a mapping, if any, with the options in `data` in place of its own."""
@@ -259,6 +142,7 @@ class Config(_Sections):
             derived=self.derived,
             ignore=[*self.data.ignore, *ignore],
             variables=self._with_frozen_bins(self._variables()),
+            segments={name: self._segment_options(name) for name in self.segments} or None,
             weighting=self.data.weighting,
             reject_inference=self.rejects.step() if self.rejects else None,
             edits=[edit.model_dump(exclude_none=True) for edit in self.edits],
@@ -273,8 +157,27 @@ class Config(_Sections):
             for name, step in DEFAULT_STEPS.items()
             if name != "model"
         }
-        own = self.model.model_dump(include={"refit", "max_total_bins"})
+        own = self.model.model_dump(include={"refit", "max_total_bins", "interactions"})
         return steps | {"model": self.model.step()} | own
+
+    def _of_segment(self, name: str) -> "Config":
+        """Its steps and its own variables. Another `method` or `refit` starts afresh."""
+        own = self.segments[name].model_dump(exclude_unset=True, exclude={"when", "ignore"})
+        shared = self.model_dump(include=set(SEGMENT_STEPS), exclude_unset=True)
+        model, chosen = shared.get("model", {}), own.get("model", {})
+        if chosen.get("method", self.model.method) != self.model.method:
+            kept = ("refit", "max_total_bins", "interactions", "force", "ban")
+            model = shared["model"] = {key: x for key, x in model.items() if key in kept}
+        if chosen.get("refit", self.model.refit) != self.model.refit:
+            model.pop("max_total_bins", None)
+        steps = {step: shared.get(step, {}) | own.get(step, {}) for step in SEGMENT_STEPS}
+        return checked(Config, own | steps, f"The segment {name!r}")
+
+    def _segment_options(self, name: str) -> dict[str, Any]:
+        own, section = self._of_segment(name), self.segments[name]
+        steps = {key: x for key, x in own._steps().items() if key != "scaling"}  # noqa: SLF001
+        variables = self._with_frozen_bins(own._variables(), name)  # noqa: SLF001
+        return {"when": section.when, "ignore": section.ignore, "variables": variables, **steps}
 
     def thresholds(self) -> Thresholds:
         return Thresholds(**dict(self.lights))
@@ -282,14 +185,18 @@ class Config(_Sections):
     def _variables(self) -> PerVariable:
         return self.model_dump(include={"variables"}, exclude_unset=True).get("variables", {})
 
-    def _with_frozen_bins(self, variables: PerVariable) -> PerVariable:
+    def _with_frozen_bins(self, variables: PerVariable, segment: str | None = None) -> PerVariable:
+        """An ordinary card's bins hold in every segment, and a segment's in its namesake."""
         if self.frozen_bins is None:
             return variables
         card = data_of(Scorecard.load(self.frozen_bins))
+        cards: dict[str | None, CardData] = {x.name: x.card for x in card.segments} or {None: card}
+        if card.segments and set(cards) != set(self.segments):
+            raise InputError("`frozen_bins` has segments, so [segments] needs the same names.")
         reason = f"frozen: the bins of the card with data {card.development.fingerprint}"
-        for variable in card.characteristics:
-            own = variables.get(variable.name, {})
-            if "cuts" not in own and "groups" not in own:
+        for variable in cards[segment].characteristics if segment in cards else ():
+            own = self._variables().get(variable.name, {}) | variables.get(variable.name, {})
+            if not (variable.crosses or own.keys() & {"cuts", "groups"}):
                 variables[variable.name] = rule_as_options(variable.rule) | {"reason": reason} | own
         return variables
 
@@ -298,9 +205,24 @@ class Config(_Sections):
         document = self.model_dump() | {"variables": self._variables()}
         if self.panel is not None:
             document["snapshots"] = (self.snapshots or SnapshotDesign()).model_dump()
-        steps = steps_of(ScorecardPipeline(**self._steps()))
-        document |= {name: _options_of(step) for name, step in steps.items()}
-        document["model"] = self.model.filled(steps["model"])
+        document |= self._filled_steps()
+        document["segments"] = {name: self._filled_segment(name) for name in self.segments}
         document["rejects"] = self.rejects and self.rejects.filled(self.rejects.step())
-        document |= {name: document[name] or None for name in ("behaviour", "reasons", "edits")}
-        return toml_text(document, folder)
+        optional = ("behaviour", "segments", "reasons", "changeable", "edits")
+        return toml_text(document | {name: document[name] or None for name in optional}, folder)
+
+    def _filled_steps(self) -> dict[str, dict[str, Any]]:
+        steps = steps_of(ScorecardPipeline(**self._steps()))
+        filled = {name: options_of(step) for name, step in steps.items()}
+        return filled | {"model": self.model.filled(steps["model"])}
+
+    def _filled_segment(self, name: str) -> dict[str, Any]:
+        """What was given, and whatever else differs from the shared steps."""
+        given, shared = self.segments[name].model_dump(exclude_unset=True), self._filled_steps()
+        own = self._of_segment(name)._filled_steps()  # noqa: SLF001
+        afresh = own["model"]["method"] != self.model.method
+        for step in SEGMENT_STEPS:
+            same = {} if afresh and step == "model" else shared[step]
+            if other := {k: x for k, x in own[step].items() if k not in same or same[k] != x}:
+                given[step] = given.get(step, {}) | other
+        return given

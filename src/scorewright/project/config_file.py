@@ -23,7 +23,7 @@ def toml_text(document: dict[str, Any], folder: Path) -> str:
 def _plain(node: Any, folder: Path) -> Any:
     if isinstance(node, Path):
         return "-" if str(node) == "-" else _relative(node, folder)
-    if isinstance(node, list):
+    if isinstance(node, list | tuple):
         return [_plain(item, folder) for item in node]
     if isinstance(node, dict):
         return {key: _plain(value, folder) for key, value in node.items() if value is not None}

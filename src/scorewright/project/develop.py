@@ -13,14 +13,18 @@ from scorewright._version import __version__
 from scorewright.card.data import CardData
 from scorewright.card.derived import input_columns
 from scorewright.card.optimism import with_test
+from scorewright.card.parts import all_decisions, all_dropped
 from scorewright.card.record import raise_warnings
 from scorewright.card.reference import undoing
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
 from scorewright.pipeline import ScorecardPipeline
-from scorewright.pipeline.draft import FittedCard
+from scorewright.pipeline.draft import Draft, FittedCard
 from scorewright.pipeline.estimator import plan_of
 from scorewright.pipeline.plan import Plan
+from scorewright.pipeline.segments import SegmentedDraft
+from scorewright.pipeline.written import with_written
+from scorewright.project.alternatives import alternatives
 from scorewright.project.comparisons import (
     Samples,
     challenge,
@@ -32,9 +36,17 @@ from scorewright.project.comparisons import (
 from scorewright.project.config import Config, Source
 from scorewright.project.development import Development, Sample
 from scorewright.project.loading import Loaded, load
-from scorewright.project.policy import with_policy
+from scorewright.project.policy import Policy
+from scorewright.project.protection import (
+    conditions,
+    protected_columns,
+    protected_reads,
+    refuse_disguises,
+)
+from scorewright.project.segmenting import against_one_card, proposals
 from scorewright.review import Review
 from scorewright.review.figures import plain
+from scorewright.review.groups import Grouper
 from scorewright.review.ranking import honest_gini
 from scorewright.review.review import figures_of, level_is_own
 from scorewright.review.reviewer import Reviewer
@@ -72,13 +84,16 @@ def develop(
     if not isinstance(config, Config):
         config = Config.read(config, {} if data is None else {"path": path})
     pipeline, plan, samples, loaded = prepared(config, frame)
-    fitted = _fit(plan, samples, loaded, config)
+    draft = samples.draft(plan, waterfall=loaded.waterfall.lines, notes=loaded.notes)
+    fitted = _finished(draft, Policy(config, plan, samples), len(loaded.notes))
     Stage.VALIDATING.begin()
     named = {"train": samples.train, **samples.held_out}
     card, reviews = _reviews(fitted.card, samples, config)
     fitted = replace(fitted, card=card)
     summary = _summary(fitted.card, reviews) | _comparisons(fitted, plan, samples, config)
-    inputs = _inputs(plan, loaded)
+    if config.fairness and config.fairness.alternatives:
+        summary["alternatives"] = alternatives(draft, fitted, samples, reviews)
+    inputs = _inputs(plan, loaded, config)
     pipeline.ignore = [n for n in pipeline.ignore if n in inputs or n not in loaded.roles]
     pipeline._adopt(fitted, inputs)  # noqa: SLF001
     shown = {name: _sample(loans, inputs, loaded) for name, loans in named.items()}
@@ -91,23 +106,19 @@ def prepared(
     """Everything up to the fit."""
     Stage.READING.begin()
     loaded = load(config, frame)
-    pipeline = config.pipeline(ignore=list(loaded.roles))
+    protected = protected_columns(config, list(loaded.loans.frame.columns))
+    pipeline = config.pipeline(ignore=[*loaded.roles, *(x.column for x in protected)])
     plan = plan_of(pipeline, list(loaded.loans.frame.columns))
     plan = plan.for_data(loaded.loans.frame, config.data.date_order)
-    _refuse_disguises(plan, loaded.roles)
+    refuse_disguises(plan, config, {x.column: "protected column" for x in protected} | loaded.roles)
+    raise_warnings(notes := protected_reads(plan, config, protected))
+    loaded.notes += notes
     samples = _split(plan, loaded, config)
-    design = plan.design.model_copy(update=loaded.design(config))
+    for column in protected:
+        (grouper := Grouper(column)).add(loaded.loans.frame[column.column][loaded.waterfall.kept])
+        grouper.groups().require_reference()
+    design = plan.design.model_copy(update=loaded.design(config) | {"protected": tuple(protected)})
     return pipeline, replace(plan, design=design), samples, loaded
-
-
-def _refuse_disguises(plan: Plan, roles: dict[str, str]) -> None:
-    """A loan's age may be derived from the period, but nothing from an outcome or an id."""
-    barred = {loose_name(name): role for name, role in roles.items() if role != "period"}
-    for name in plan.candidates:
-        for source in set(map(loose_name, input_columns([name], plan.derived))) & set(barred):
-            raise InputError(
-                f"{name!r} is made from the {barred[source]}, so it cannot be a predictor."
-            )
 
 
 def _split(plan: Plan, loaded: Loaded, config: Config) -> Samples:
@@ -129,14 +140,15 @@ def _split(plan: Plan, loaded: Loaded, config: Config) -> Samples:
     return Samples(named.pop("train"), named, loaded.rejects)
 
 
-def _fit(plan: Plan, samples: Samples, loaded: Loaded, config: Config) -> FittedCard:
-    fitted = samples.fit(plan, samples.train, waterfall=loaded.waterfall.lines, notes=loaded.notes)
-    record = fitted.card.development
+def _finished(draft: Draft | SegmentedDraft, policy: Policy, said: int) -> FittedCard:
+    """The first so many decisions were `said` before the fit."""
+    fitted = draft.finished(policy.plan.edits)
     if not fitted.card.variables:
-        reasons = [f"\n  {name}: {reason}" for name, reason in record.dropped.items()]
+        reasons = [f"\n  {name}: {reason}" for name, reason in all_dropped(fitted.card).items()]
         raise InputError("No variable was selected, so there is no card." + "".join(reasons[:30]))
-    raise_warnings(record.decisions[len(loaded.notes) :])
-    return replace(fitted, card=data_of(with_policy(Scorecard(fitted.card), config)))
+    raise_warnings(all_decisions(fitted.card)[said:])
+    card = data_of(policy.applied(Scorecard(fitted.card)))
+    return replace(fitted, card=with_written(card, draft.frames) if card.adjustments else card)
 
 
 def _reviews(
@@ -146,11 +158,21 @@ def _reviews(
     reviews = {"train": _review(card, samples.train, "train", config, development=True)}
     for name, loans in samples.held_out.items():
         reviews[name] = _review(card, loans, name, config, development=False)
-        if loans is samples.test_sample and (test := figures_of(reviews[name])).can_rank:
-            scores = test.counts.scores
-            error = gini_error(scores, test.precision.gini_units)
-            card = card.recording(gini=with_test(honest_gini(card), scores.gini, error))
+        if loans is samples.test_sample:
+            card = _tested(card, reviews[name])
     return card, reviews
+
+
+def _tested(card: CardData, review: Review | None) -> CardData:
+    if review is None or not (test := figures_of(review)).can_rank:
+        return card
+    scores, inner = test.counts.scores, review.by_segment
+    error = gini_error(scores, test.precision.gini_units)
+    parts = (
+        x.model_copy(update={"card": _tested(x.card, inner.get(x.name))}) for x in card.segments
+    )
+    card = card.model_copy(update={"segments": tuple(parts)})
+    return card.recording(gini=with_test(honest_gini(card), scores.gini, error))
 
 
 def _review(
@@ -161,7 +183,7 @@ def _review(
         # Every sample was cut from the one oversampled file.
         factor = undoing(true, drawn)[loans.outcomes.bad.astype(np.intp)]
         loans = Loans(loans.frame, loans.outcomes.resampled(factor))
-    reviewer.add(loans)
+    reviewer.add(loans, protected={x: loans.frame[x.column] for x in design.protected})
     options = {"development": development, "judge_level": level_is_own(card)}
     return reviewer.review(None, (), thresholds=config.thresholds(), **options)
 
@@ -170,7 +192,7 @@ def _summary(card: CardData, reviews: dict[str, Review]) -> dict[str, Any]:
     return {
         "samples": {name: review.summary() for name, review in reviews.items()},
         "variables": card.variables,
-        "dropped": card.development.dropped,
+        "dropped": all_dropped(card),
         "waterfall": [line.model_dump() for line in card.development.waterfall],
         "fingerprint": card.development.fingerprint,
         "scorewright": __version__,
@@ -189,20 +211,32 @@ def _comparisons(
             {"sample": name, "fitted_gini": gini_on(unedited, x), "gini": gini_on(fitted.card, x)}
             for name, x in named.items()
         ]
-    if plan.refit == "joint" and samples.test_sample is not None:
-        found["gini_by_size"] = gini_by_size(fitted, samples)
+    found |= _of_one_card(fitted, samples)
+    if fitted.segments:
+        own = {n: _of_one_card(x, samples.in_segment(n)) for n, x in fitted.segments.items()}
+        found |= {"by_segment": own, "single_card": against_one_card(fitted.card, plan, samples)}
+    if config.validation.propose_segments:
+        found["proposed_segments"] = proposals(plan, samples, config.split.seed)
     if config.validation.folds:
         found["cross_validation"] = cross_validate(plan, samples, config)
-    if fitted.inference is not None:
-        found["reject_inference"] = fitted.inference.summary()
-        if config.rejects is not None and config.rejects.compare:
-            found["reject_inference"]["comparison"] = compare_inference(plan, samples)
+    if config.rejects is not None and config.rejects.compare:
+        found["reject_inference"]["comparison"] = compare_inference(plan, samples)
     return found
 
 
-def _inputs(plan: Plan, loaded: Loaded) -> list[str]:
-    """The data's columns, without those with a role unless a candidate is derived from them."""
-    read = set(map(loose_name, input_columns(plan.candidates, plan.derived)))
+def _of_one_card(fitted: FittedCard, samples: Samples) -> dict[str, Any]:
+    found, test = {}, samples.test_sample
+    if fitted.run.joint is not None and test is not None and all(test.outcomes.sizes):
+        found["gini_by_size"] = gini_by_size(fitted, samples)
+    if fitted.inference is not None:
+        found["reject_inference"] = fitted.inference.summary()
+    return found
+
+
+def _inputs(plan: Plan, loaded: Loaded, config: Config) -> list[str]:
+    """The data's columns, without those with a role unless the card may read them."""
+    names = [*plan.candidates, *(name for _, own in conditions(plan, config) for name in own)]
+    read = set(map(loose_name, input_columns(names, plan.derived)))
     return [n for n in loaded.loans.frame.columns if n not in loaded.roles or loose_name(n) in read]
 
 

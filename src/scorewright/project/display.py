@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 from scorewright.card import display
 from scorewright.card.data import CardData
 from scorewright.card.display import formatted
-from scorewright.review.dashboard import findings, gini_interval, waterfall_rows
+from scorewright.errors import shorten
+from scorewright.review.dashboard import (
+    adjustment_parts,
+    fairness_parts,
+    findings,
+    gini_interval,
+    waterfall_rows,
+)
 
 
 class _Table(NamedTuple):
@@ -42,6 +49,9 @@ def _sample(summary: dict[str, Any]) -> _Parts:
         yield _Table([("Dropped", "Why"), *dropped.items()], left=2)
     if "reject_inference" in summary:
         yield from _inference(summary["reject_inference"])
+    for name, own in summary.get("by_segment", {}).items():
+        if "reject_inference" in own:
+            yield f"In {name}: " + " ".join(map(str, _inference(own["reject_inference"])))
 
 
 def _inference(found: dict[str, Any]) -> _Parts:
@@ -83,9 +93,34 @@ def _results(summary: dict[str, Any]) -> _Parts:
     lights = {name: sample["light"] for name, sample in samples.items()}
     if lights.get("test") == "green" and lights.get("out_of_time") == "red":
         yield "The card holds in its own time but not later, which a random test cannot show."
+    yield from _segmenting(summary)
+    name = list(samples)[min(1, len(samples) - 1)]
+    if parts := [*adjustment_parts(samples[name]), *fairness_parts(samples[name])]:
+        yield from filter(None, [f"On the {name} sample:", *parts])
     if folds := summary.get("cross_validation"):
         count, gini = len(folds["folds"]), folds["gini"]
         yield f"Gini over {count} folds: {gini:.3f} (deviation {folds['std']:.3f})."
     if rival := summary.get("challenger"):
         gini, pvalue = rival["challenger_gini"], rival["pvalue"]
         yield f"Gradient boosting reaches a test Gini of {gini:.3f} (paired p = {pvalue:.2g})."
+
+
+def _segmenting(summary: dict[str, Any]) -> _Parts:
+    if "single_card" in summary:
+        yield summary["single_card"]["finding"]
+    if (proposed := summary.get("proposed_segments")) is None:
+        return
+    rows = [
+        (
+            shorten(x["condition"]),
+            f"{x['share']:.0%}",
+            f"{x['difference']:+.3f}",
+            "yes" if x["pays"] else "no",
+        )
+        for x in proposed
+    ]
+    yield (
+        _Table([("Split", "Share", "Gini gained", "Pays"), *rows])
+        if rows
+        else "No split leaves enough bads on both sides."
+    )

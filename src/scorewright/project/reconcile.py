@@ -10,7 +10,9 @@ import pandas as pd
 from scorewright._arrays import Floats, Mask
 from scorewright.card import Scorecard, scoring
 from scorewright.card.data import CardData
-from scorewright.card.derived import in_date_order, needed, with_derived
+from scorewright.card.derived import in_date_order, with_derived
+from scorewright.card.parts import definitions, shown_name, slots
+from scorewright.card.results import results
 from scorewright.card.scorecard import MOST_REASONS, data_of
 from scorewright.errors import InputError, plural
 from scorewright.export.cases import EXPECTED
@@ -18,7 +20,7 @@ from scorewright.export.differences import NO_SCORE, TOLERANCE, BinnedRows, Caus
 from scorewright.project.files import numbered
 from scorewright.tables import cells
 from scorewright.tables.faults import Fault
-from scorewright.tables.names import columns_named, find_column, loose_name
+from scorewright.tables.names import find_column, loose_name
 from scorewright.tables.options import ReadOptions
 from scorewright.tables.reading import Table
 
@@ -44,11 +46,11 @@ def reconcile(card_path: Path, path: Path, options: ReadOptions, score: str) -> 
     card = Scorecard.load(card_path)
     data = data_of(card)
     frame = numbered(Table(path, options, expected=card.inputs).frame())
-    frame = in_date_order(frame, (x.expression for x in data.derived), options.date_order)
+    frame = in_date_order(frame, (x.expression for x in definitions(data)), options.date_order)
     theirs = _their_outputs(frame, card, score)
-    binned = scoring.assign_bins(frame, data.characteristics, data.derived)
+    binned = scoring.bin_rows(data, frame)
     reasons = max((k for k in range(1, MOST_REASONS + 1) if f"reason_{k}" in theirs), default=0)
-    ours = scoring.results(data, binned, reasons=reasons, points=True)
+    ours = results(data, binned, reasons=reasons, points=True)
     theirs = {name: theirs[name] for name in ours.columns if name in theirs}
     given = _numbers(theirs["score"])
     gaps = np.where(binned.failed, 0, _gaps(given, ours["score"]))
@@ -57,7 +59,7 @@ def reconcile(card_path: Path, path: Path, options: ReadOptions, score: str) -> 
         for name in data.variables
         if (column := f"points_{name}") in theirs
     }
-    causes, left = explain(gaps, _binned_rows(data, frame, binned), own)
+    causes, left = explain(gaps, _binned_rows(data, frame, binned), {} if data.segments else own)
     found = {_in_words(cause): cause.rows for cause in causes}
     found["The score differs, and no bin explains it"] = left
     found["The card gives no score, but the other system does"] = binned.failed & ~np.isnan(given)
@@ -65,7 +67,7 @@ def reconcile(card_path: Path, path: Path, options: ReadOptions, score: str) -> 
     differing = (~same_score & ~binned.failed) | (binned.failed & ~np.isnan(given))
     for name in list(theirs)[1:]:
         differs = same_score & _differs(theirs[name], ours[name])
-        if name.removeprefix("points_") not in own:
+        if data.segments or name.removeprefix("points_") not in own:
             found[f"The score is right, but `{name}` is not"] = differs
         differing |= differs
     findings = [
@@ -88,7 +90,8 @@ def _their_outputs(frame: pd.DataFrame, card: Scorecard, score: str) -> dict[str
         ]
     }
     prefix = score.removesuffix("score") if score.endswith("score") else ""
-    outputs = ["pd", "grade", "decision", "base_points", *(f"points_{x}" for x in card.variables)]
+    outputs = ["pd", "model_score", "segment", "grade", "decision", "rule", "rule_text"]
+    outputs += ["base_points", *(f"points_{x}" for x in card.variables)]
     reasons = (f"reason_{k}{x}" for k in range(1, MOST_REASONS + 1) for x in ("", "_text"))
     loose = [loose_name(name) for name in names]
     for name in [*outputs, *reasons]:
@@ -99,15 +102,13 @@ def _their_outputs(frame: pd.DataFrame, card: Scorecard, score: str) -> dict[str
 
 
 def _binned_rows(card: CardData, frame: pd.DataFrame, binned: scoring.BinCodes) -> list[BinnedRows]:
-    names = Scorecard(card).inputs
-    inputs = dict(zip(names, columns_named(frame, names, "The card"), strict=True))
-    columns = with_derived(inputs, needed(card.variables, card.derived), frame.index)[0]
-    # A row that the card refuses is in no bin.
-    pairs = zip(card.characteristics, binned.codes, strict=True)
-    return [
-        BinnedRows(c, columns[c.name], np.where(binned.failed, -1, codes.astype(int)))
-        for c, codes in pairs
-    ]
+    columns, found = with_derived(binned.inputs, definitions(card), frame.index)[0], []
+    for slot, codes in zip(slots(card), binned.codes, strict=True):
+        # A row that the card refuses is in no bin, and nor is one of another segment.
+        codes = np.where(binned.failed | (codes == len(slot.variable.bins)), -1, codes.astype(int))
+        named = slot.variable.model_copy(update={"name": shown_name(card, slot)})
+        found.append(BinnedRows(named, columns[slot.variable.name], codes))
+    return found
 
 
 def _numbers(column: pd.Series) -> Floats:

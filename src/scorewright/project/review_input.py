@@ -1,5 +1,6 @@
 """Reading a file for review as the card's own sample was drawn, unless the user says otherwise."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,20 +11,24 @@ from scorewright._arrays import Ints
 from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans
 from scorewright.card.data import CardData
-from scorewright.card.derived import in_date_order, input_columns
-from scorewright.card.design import SampleDesign
+from scorewright.card.derived import in_date_order
+from scorewright.card.design import Protected, SampleDesign
+from scorewright.card.parts import definitions, inputs_of
 from scorewright.card.record import Removal
 from scorewright.errors import InputError, plural, warn
 from scorewright.project import files
-from scorewright.project.config import Config, DataSection
+from scorewright.project.config import Config
 from scorewright.project.loading import load
+from scorewright.project.sections import DataSection
 from scorewright.project.target import Target, weights_of
+from scorewright.review.groups import banded, protected_as, protected_in
 from scorewright.review.reviewer import Reviewer
 from scorewright.review.sides import PairedScores
 from scorewright.sample.calendar import refuse_blanks
 from scorewright.sample.exclusions import StoredExclusions, Waterfall, added
 from scorewright.tables import cells
 from scorewright.tables.names import find_column, find_columns, loose_name
+from scorewright.tables.numbers import read_number
 from scorewright.tables.reading import Table
 
 Sink = Reviewer | PairedScores
@@ -39,6 +44,7 @@ class Request:
     use_design: bool = True
     use_exclusions: bool = True
     columns: Sequence[str] = ()  # to read beside the cards' inputs
+    protected: Sequence[str] = ()  # each a column, perhaps with its bands: age=25,60
 
 
 def count_file(
@@ -78,7 +84,7 @@ def _with_design(data: DataSection, design: SampleDesign, columns: Sequence[str]
 
 
 def _expressions(cards: Sequence[CardData], design: SampleDesign) -> list[str]:
-    derived = [x.expression for own in (*(c.derived for c in cards), design.derived) for x in own]
+    derived = [x.expression for own in (*map(definitions, cards), design.derived) for x in own]
     return derived + [x.rule for x in design.exclusions]
 
 
@@ -98,16 +104,31 @@ def _count_panel(
     StoredExclusions(design, columns).apply(loaded.loans, waterfall)
     loans = loaded.loans.take(waterfall.kept)
     named = {"--period": data.period, "--segment": request.segment}
-    labels = (
+    period, segment = (
         loans.frame[find_column(x, columns, flag)] if x else None for flag, x in named.items()
     )
-    reviewer.add(loans, *labels)
+    reviewer.add(loans, period, segment, _groups(loans, _protected(request, design, columns)))
     return waterfall.lines
+
+
+def _protected(request: Request, design: SampleDesign, columns: Sequence[str]) -> list[Protected]:
+    asked = []
+    for text in request.protected:
+        column, _, cuts = (text, "", "") if text in columns else text.partition("=")
+        bands = [read_number(x.strip(), ".") for x in cuts.split(",") if cuts]
+        if not all(x is not None and math.isfinite(x) for x in bands):
+            raise InputError("--protected takes a column, or one with its bands as age=25,60.")
+        asked.append(banded(column, bands) if bands else protected_as(column, design))  # type: ignore[arg-type]
+    return protected_in(columns, asked or None, design)
+
+
+def _groups(loans: Loans, protected: Sequence[Protected]) -> dict[Protected, pd.Series]:
+    return {x: loans.frame[x.column] for x in protected}
 
 
 class _FlatFile:
     def __init__(self, cards: Sequence[CardData], design: SampleDesign, request: Request) -> None:
-        inputs = [name for card in cards for name in input_columns(card.variables, card.derived)]
+        inputs = [name for card in cards for name in inputs_of(card)]
         data, inputs = request.data, list(dict.fromkeys([*inputs, *request.columns]))
         self._typed = bool(data.bad)
         if request.outcomes:
@@ -118,7 +139,9 @@ class _FlatFile:
         roles["segment"] = request.segment
         self._roles = {k: find_column(x, table.columns, f"--{k}") for k, x in roles.items() if x}
         self._exclusions = StoredExclusions(design, table.columns)
-        found = find_columns(inputs, table.columns, "The card").values()
+        self._protected = _protected(request, design, table.columns)
+        found = [*find_columns(inputs, table.columns, "The card").values()]
+        found += [x.column for x in self._protected]
         self._read = list(dict.fromkeys([*found, *self._roles.values(), *self._exclusions.columns]))
         self._expressions = _expressions(cards, design)
         self._accounts: dict[str, int] = {}
@@ -130,8 +153,8 @@ class _FlatFile:
             frame = files.numbered(self._table.values(batch, self._read), after=rows)
             frame = in_date_order(frame, self._expressions, self._data.date_order)
             loans, waterfall = self._loans(frame)
-            labels = (self._roles.get(role) for role in ("period", "segment"))
-            reviewer.add(loans, *(loans.frame[name] if name else None for name in labels))
+            period, segment = (loans.frame.get(self._roles.get(x)) for x in ("period", "segment"))
+            reviewer.add(loans, period, segment, _groups(loans, self._protected))
             lines = added(lines, waterfall.lines) if lines else waterfall.lines
             progress(rows := rows + len(frame))
         if not rows:

@@ -13,6 +13,8 @@ from scorewright._counts.psi import stability_index
 from scorewright.card import Scorecard, scoring
 from scorewright.card.derived import in_date_order
 from scorewright.card.distribution import Deciles
+from scorewright.card.parts import definitions, slots
+from scorewright.card.results import results, with_errors
 from scorewright.card.scorecard import data_of
 from scorewright.errors import InputError, listing
 from scorewright.project.files import numbered, refuse_overwrite
@@ -34,6 +36,7 @@ class ScoreRun:
         reasons: int = 0,
         points: bool = False,
         bins: bool = False,
+        changes: bool = False,
         keep: Sequence[str] = (),
         prefix: str = "",
         history: Path | None = None,
@@ -47,7 +50,7 @@ class ScoreRun:
         chosen = find_columns(keep, table.columns, "--keep").values()
         self._kept = [table.columns.index(c) for c in chosen] or list(range(len(table.columns)))
         self._reasons, self._points, self._bins, self._prefix = reasons, points, bins, prefix
-        self._date_order = options.date_order
+        self._changes, self._date_order = changes, options.date_order
         self.rows = self.unscored = 0
         self._deciles = Deciles(self._card) if self._card.is_counted else None
         self._by_decile = np.zeros_like(self._deciles.expected if self._deciles else 0)
@@ -67,7 +70,7 @@ class ScoreRun:
             write_batches(self._batches(progress), out, guard=guard)
         else:
             write_csv(self._batches(progress), out, guard=guard)
-        scoring.warn_of_fallbacks(self._fallbacks, self._card.characteristics)
+        scoring.warn_of_fallbacks(self._fallbacks, [x.variable for x in slots(self._card)])
 
     def _batches(self, progress: Callable[[int], None]) -> Iterator[pa.RecordBatch]:
         for batch in self._table.batches():
@@ -82,20 +85,26 @@ class ScoreRun:
             frame = self._table.values(batch, self._inputs)
         else:
             frame = self._history.iloc[self.rows : self.rows + batch.num_rows]
-        frame = in_date_order(frame, (x.expression for x in card.derived), self._date_order)
-        binned = scoring.assign_bins(frame, card.characteristics, card.derived)
-        scored = scoring.results(card, binned, reasons=self._reasons, points=self._points)
+        frame = in_date_order(frame, (x.expression for x in definitions(card)), self._date_order)
+        binned = scoring.bin_rows(card, frame)
+        scored = results(card, binned, reasons=self._reasons, points=self._points)
         if self._bins:
             scored = pd.concat([scored, binned.labels("bin_")], axis=1)
+        if self._changes:
+            from scorewright.strategy.changes import changes_for
+
+            found = changes_for(card, binned).reindex(range(len(scored)))
+            scored = pd.concat([scored, found.set_axis(scored.index)], axis=1)
         if binned.faults and self.first_error is None:
             first = int(binned.failed.argmax())
             self.first_error = f"data row {self.rows + first + 1:,}, {binned.errors()[first]}"
         self.rows += batch.num_rows
         self.unscored += int(binned.failed.sum())
         if self._deciles:
-            self._by_decile += self._deciles.count(scored["score"].to_numpy()[~binned.failed])
+            own = scored.get("model_score", scored["score"])  # as development counted it
+            self._by_decile += self._deciles.count(own.to_numpy()[~binned.failed])
         self._fallbacks += binned.fallbacks()
-        return pa.RecordBatch.from_pandas(scoring.with_errors(scored, binned), preserve_index=False)
+        return pa.RecordBatch.from_pandas(with_errors(scored, binned), preserve_index=False)
 
     def _beside_input(self, batch: pa.RecordBatch, scored: pa.RecordBatch) -> pa.RecordBatch:
         batch = batch.select(self._kept)

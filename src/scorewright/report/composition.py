@@ -1,27 +1,39 @@
 """Putting the document together: the verdict, then each section that has something to say."""
 
 import datetime as dt
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 
+from scorewright.card.parts import all_decisions, shown_name, slots
 from scorewright.card.record import LEAKAGE
 from scorewright.errors import plural
 from scorewright.report import audit_sections as audit
 from scorewright.report import development_sections as made
+from scorewright.report import part_sections as parts
 from scorewright.report import performance_sections as works
-from scorewright.report.document import LIGHT, TEXT, Document, Table, Verdict
+from scorewright.report.document import LIGHT, TEXT, Document, Section, Table, Verdict
+from scorewright.report.fairness_section import fairness
 from scorewright.report.subject import Subject
 from scorewright.review.dashboard import gini_interval
 from scorewright.review.lights import COLOURS, needs_saying
 
 _DEVELOPMENT = (
-    made.data, made.design, made.treatment, made.variables, made.bins, made.correlations,
-    made.regression, made.points, audit.edits, made.reasons, works.discrimination, works.size,
-    works.calibration, works.stability, made.reject_inference, works.strategy, made.provenance,
+    made.data, made.design, parts.segments, made.treatment, made.variables, made.bins,
+    parts.interactions, made.correlations, made.regression, made.points, audit.edits,
+    parts.adjustments, made.reasons, works.discrimination, works.size, works.calibration,
+    works.stability, made.reject_inference, works.strategy, fairness, made.provenance,
     audit.appendix,
 )  # fmt: skip
 _REVIEW = (
-    works.discrimination, works.calibration, works.stability, made.bins, works.strategy,
-    made.data, made.points, audit.edits, made.reasons, made.provenance,
+    works.discrimination, works.calibration, works.stability, parts.segments, parts.adjustments,
+    fairness, made.bins, parts.interactions, works.strategy, made.data, made.points, audit.edits,
+    made.reasons, made.provenance,
 )  # fmt: skip
+_OF_EACH_SEGMENT = {
+    made.treatment, made.variables, made.bins, parts.interactions, made.correlations,
+    made.regression, made.points, audit.edits, works.size, made.reject_inference, audit.appendix,
+}  # fmt: skip
 _CHECKS = {
     "gini": "Gini holds",
     "pd_level": "PD is high enough",
@@ -30,17 +42,32 @@ _CHECKS = {
     "score_psi": "Score is stable",
     "variable_psi": "Variables are stable",
     "leakage": "No sign of leakage",
+    "adjustments": "Adjustments do no harm",
     "evidence": "Enough to judge by",
 }
 
 
 def compose(subject: Subject) -> Document:
-    sections = (write(subject) for write in (_DEVELOPMENT if subject.developed else _REVIEW))
+    sections = _sections(subject)
     simulated = "Simulated data" if subject.simulated else ""
     subtitle = " \xb7 ".join(
         filter(None, [subject.source, simulated, f"{dt.date.today():%d %B %Y}".lstrip("0")])
     )
     return Document(subject.title, subtitle, _verdict(subject), [s for s in sections if s.blocks])
+
+
+def _sections(subject: Subject) -> Iterator[Section]:
+    """A segment's sections stand together."""
+    order = _DEVELOPMENT if subject.developed else _REVIEW
+    for is_own, group in itertools.groupby(order, _OF_EACH_SEGMENT.__contains__):
+        writers = list(group)
+        if not (is_own and subject.segments):
+            yield from (write(subject) for write in writers)
+            continue
+        for number, (name, own) in enumerate(subject.segments.items(), 1):
+            for section in (write(own) for write in writers):
+                title = f"{section.title}: {name}"
+                yield replace(section, key=f"{section.key}-{number}", title=title)
 
 
 def _verdict(subject: Subject) -> Verdict:
@@ -65,6 +92,7 @@ def _verdict(subject: Subject) -> Verdict:
 
 def _sentence(subject: Subject) -> str:
     text = f"A scorecard of {plural(len(subject.card.variables), 'variable')}"
+    text += f" in {len(subject.segments)} segments" if subject.segments else ""
     if (main := subject.main) is not None:
         gini = subject.summaries[main]["gini"]
         text += f", with a Gini of {gini:.3f} on the {subject.prose(main)} sample"
@@ -114,6 +142,9 @@ def _findings(subject: Subject) -> list[tuple[str, str]]:
             found.append(
                 ("note", f"{name}: {plural(summary['unscored'], 'row')} could not be scored.")
             )
-    notes = subject.decisions("warning") if subject.developed else []
-    notes = [d for d in notes if d.rule != LEAKAGE or d.variable not in subject.card.variables]
+    if (single := subject.extras.get("single_card")) and not single["pays"]:
+        found.append(("note", single["finding"]))
+    notes = [d for d in all_decisions(subject.card) if d.action == "warning"] * subject.developed
+    kept = {shown_name(subject.card, slot) for slot in slots(subject.card)}
+    notes = [d for d in notes if d.rule != LEAKAGE or d.variable not in kept]
     return found + [("note", f"{str(decision).rstrip('.')}.") for decision in notes]

@@ -15,6 +15,7 @@ from scorewright.card.design import SampleDesign
 from scorewright.card.record import Decision
 from scorewright.card.reference import reference
 from scorewright.errors import listing, plural, shorten
+from scorewright.pipeline.interactions import STEP as INTERACTIONS
 from scorewright.report import plots
 from scorewright.report.document import TEXT, Beside, Block, Chart, Listing, Section, Table
 from scorewright.report.subject import Subject
@@ -157,28 +158,36 @@ def variables(subject: Subject) -> Section:
         draw = partial(plots.strength, statistics, selected=card.variables)
         height = 0.9 + 0.22 * min(len(statistics), 25)
         charts = [Chart("Strength of the candidates", draw, height, 6.2)]
-    derived = [f"{d.name} is derived as {d.expression}." for d in card.derived]
+    grids = [c.name for c in card.characteristics if c.crosses]
+    derived = [
+        f"{d.name} is derived as {d.expression}." for d in card.derived if d.name not in grids
+    ]
     blocks: list[Block] = [*charts, Table.of(rows, columns), *derived]
     dropped = Table.of([row for row in rows if row["why"]], _DROPPED)
     reading = "An information value (IV) under 0.02 is no use, 0.1 is medium and 0.3 is strong."
     return Section("variables", "Candidate variables", reading, blocks, [*charts, dropped])
 
 
-def bins(subject: Subject) -> Section:
+def bins_by_sample(subject: Subject) -> dict[str, pd.DataFrame]:
     card = subject.card
     tables = {name: review.bins() for name, review in subject.labelled.items()}
     if len(subject.later) == len(tables) and card.is_counted:
         developed = reference(card, "booked" if subject.ranked else "population").bins
         tables = {"Development": counted_bins(card, developed, outcomes=True)} | tables
+    return tables
+
+
+def bins(subject: Subject) -> Section:
+    card, tables = subject.card, bins_by_sample(subject)
     edits, blocks = _by_variable(subject.decisions("edited", steps=["binning"])), []
     edits = {d.variable: "edited" for d in subject.decisions("edited", steps=["edits"])} | edits
     basis = " with the rejects" if card.development.accepts else ""
-    for variable in card.characteristics:
+    for variable in (c for c in card.characteristics if not c.crosses):
         chart = Chart("", partial(plots.bins, tables, variable.name), 2.9)
         note = f"; {edits[variable.name]}" if variable.name in edits else ""
         title = display.printable(variable.name)
         title += f" (IV {variable.iv:.3f}{basis}{note})" * card.is_counted
-        blocks.append(Beside([chart, _bin_table(variable, tables)], title))
+        blocks.append(Beside([chart, bin_table(variable, tables)], title))
     reading = (
         "Bars are each bin's share of rows and points its bad rate; samples should "
         "show the same pattern."
@@ -186,7 +195,7 @@ def bins(subject: Subject) -> Section:
     return Section("bins", "Bins", reading, blocks)
 
 
-def _bin_table(variable: Characteristic, tables: dict[str, pd.DataFrame]) -> Table:
+def bin_table(variable: Characteristic, tables: dict[str, pd.DataFrame]) -> Table:
     """The first two samples; the chart has them all."""
     own = {
         name: table[table["variable"] == variable.name].reset_index()
@@ -229,6 +238,7 @@ def regression(subject: Subject) -> Section:
     moves = [
         {"move": i, **d.model_dump()}
         for i, d in enumerate(subject.decisions("entered", "removed"), 1)
+        if d.step != INTERACTIONS
     ]
     path = {
         "move": ("Move", ",.0f"),
@@ -281,11 +291,13 @@ def points(subject: Subject) -> Section:
 
 def reasons(subject: Subject) -> Section:
     card = subject.card
-    labels = {c.name: c.rule.labels() for c in card.characteristics}
-    rows = [
-        (x.code, x.text, "; ".join([*x.variables, *(f"{n}: {labels[n][at]}" for n, at in x.bins)]))
-        for x in card.reasons
-    ]
+    given: dict[tuple[str, str], list[str]] = {}
+    for own in (card, *card.ordinary):
+        labels = {c.name: c.rule.labels() for c in own.characteristics}
+        for x in own.reasons:
+            places = [*x.variables, *(f"{n}: {labels[n][at]}" for n, at in x.bins)]
+            given.setdefault((x.code, x.text), []).extend(places)
+    rows = [(*reason, "; ".join(dict.fromkeys(places))) for reason, places in given.items()]
     blocks = [Table(["Code", "Sentence", "Given for"], rows, [TEXT] * 3)] if rows else []
     baseline = _BASELINES[card.reasons_against]
     reading = f"Reasons are ranked by how far the applicant's points fall short of {baseline}."

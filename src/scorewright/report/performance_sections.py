@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scorewright.card.display import bound_heading
+from scorewright.card.parts import within
 from scorewright.card.reference import reference
 from scorewright.report import plots
 from scorewright.report.document import LIGHT, TEXT, Beside, Block, Chart, Section, Table
@@ -174,11 +175,17 @@ def stability(subject: Subject) -> Section:
             slide = _beside(title, chart, figures)
         if len(periods := review.periods()):
             blocks += _periods(periods)
-        segments = review.segments().to_dict("records")
+        segments = subject.summaries[name].get("segments", [])
+        if [x["segment"] for x in segments] == list(review.by_segment):
+            segments = []  # the card's own have a section
         blocks.append(Table.of(segments, {"segment": ("Segment", TEXT)} | _BY_PART, "By segment"))
-        if review.coefficients is not None:
-            rows = review.coefficients.to_dict("records")
-            blocks.append(Table.of(rows, refit, f"{name}: coefficients refitted"))
+        rows = [
+            row | {"variable": within(segment, row["variable"])}
+            for segment, own in [(None, review), *review.by_segment.items()]
+            if own.coefficients is not None
+            for row in own.coefficients.to_dict("records")
+        ]
+        blocks.append(Table.of(rows, refit, f"{name}: coefficients refitted"))
     reading = (
         "The population stability index (PSI) is 0 for an unchanged mix of rows, and "
         "grows as the mix moves."
@@ -236,5 +243,7 @@ def strategy(subject: Subject) -> Section:
             f"The card's decision: {d.reason}."
             for d in subject.decisions("edited", steps=["cut-offs"])[-1:]
         ]
+        if card.adjustments:
+            blocks.append("The table is of the model's own score, before adjustments and rules.")
     reading = "A looser cut-off approves more, and adds goods and bads at the marginal odds."
     return Section("strategy", "Cut-off strategy", reading, blocks, slide)

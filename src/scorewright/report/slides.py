@@ -27,18 +27,19 @@ def as_slides(document: Document) -> bytes:
 
 def _slides(section: Section) -> Iterator[list[Part]]:
     parts = section.parts()
+    key = section.key.partition("-")[0]  # without the number of its segment
     charts: list[Part] = [part for part in parts if isinstance(part, Chart)]
     tables = [part for part in parts if isinstance(part, Table)]
     groups = [block for block in section.blocks if isinstance(block, Beside)]
     if section.slide is not None:
         yield [part for part in section.slide if isinstance(part, Chart) or part.rows]
-    elif section.key == "design":
+    elif key == "design":
         yield [*filter(None, [[part for part in parts if isinstance(part, str)]]), *tables]
-    elif section.key == "bins":
+    elif key == "bins":
         yield [replace(group.parts[0], title=group.title) for group in groups[:2]]
-    elif section.key == "points":
+    elif key == "points":
         yield from _points(tables[0])
-    elif section.key == "discrimination":
+    elif key == "discrimination":
         yield charts[:2]
     else:
         yield [*charts[:1], *tables[:1]]

@@ -1,7 +1,7 @@
 """What a document is about: a card, its reviews, and whatever is known of its development."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from scorewright.binning.binner import binned_variables
 from scorewright.card.data import Binned, CardData
+from scorewright.card.parts import segment_cards
 from scorewright.card.record import Decision
 from scorewright.pipeline import ScorecardPipeline
 from scorewright.review import Review
@@ -29,6 +30,20 @@ class Subject:
     splits: Sequence[str] = ()  # sentences on how samples were held out
     extras: Mapping[str, Any] = field(default_factory=dict)  # keyed as in summary.json
     config: str = ""
+    inner: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # fields, per segment
+
+    @cached_property
+    def segments(self) -> dict[str, "Subject"]:
+        """Each as an ordinary card, on the samples that have rows in it."""
+        found = {}
+        for name, card in segment_cards(self.card).items():
+            reviews = {
+                n: x.by_segment[name] for n, x in self.reviews.items() if name in x.by_segment
+            }
+            extras = self.extras.get("by_segment", {}).get(name, {})
+            known = {"extras": extras, **self.inner.get(name, {})}
+            found[name] = replace(self, card=card, reviews=reviews, inner={}, **known)
+        return found
 
     @cached_property
     def summaries(self) -> dict[str, dict[str, Any]]:
@@ -72,6 +87,8 @@ def label(sample: str) -> str:
 
 def of_pipeline(pipeline: ScorecardPipeline) -> dict[str, Any]:
     """What fitted steps know that the card does not, as fields of a `Subject`."""
+    if pipeline.segments_:
+        return {"inner": {name: of_pipeline(own) for name, own in pipeline.segments_.items()}}
     return {
         "candidates": binned_variables(pipeline.binning_),
         "statistics": pipeline.screening_.statistics_,

@@ -3,19 +3,19 @@
 import io
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import xlsxwriter
 
 from scorewright.card import display
-from scorewright.card.completeness import missing_limit, missing_tests
-from scorewright.card.data import BASE_ROW, CardData, Characteristic
-from scorewright.card.derived import input_columns, needed
+from scorewright.card.data import BASE_ROW, SEGMENT, CardData, Characteristic
 from scorewright.card.expressions import parse
-from scorewright.card.policy import REFER
+from scorewright.card.parts import Flag, definitions, inputs_of, shown_name, slots
 from scorewright.card.rules import NumericRule
 from scorewright.errors import shorten
 from scorewright.report.formulas import Working
+from scorewright.report.result_formulas import output_names, results
 from scorewright.tables.numbers import format_number
 
 _FORMATS: dict[str, dict[str, Any]] = {
@@ -39,6 +39,7 @@ _TABLE = {
     "bad_rate": ("Bad rate", "rate"), "woe": ("WoE", "figure"), "iv": ("IV", "figure"),
     "coefficient": ("Coefficient", "figure"), "adjustment": ("Adjustment", "figure"),
 }  # fmt: skip
+_FLAG_BINS = ("Does not apply", "Applies", "Unknown, so does not apply")
 
 
 def workbook(card: CardData) -> bytes:
@@ -50,7 +51,9 @@ def workbook(card: CardData) -> bytes:
 
 class _Book:
     def __init__(self, book: Any, card: CardData) -> None:
-        self._card = card
+        self._card, self._slots = card, slots(card)
+        self._names = [shown_name(card, slot) for slot in self._slots]
+        self._to_offer = set(inputs_of(card))
         self._formats = {name: book.add_format(options) for name, options in _FORMATS.items()}
         sheets = list(map(book.add_worksheet, ("Calculator", "Points", "Bins", "Working")))
         for sheet in sheets:
@@ -80,7 +83,7 @@ class _Book:
         self._write_points()
         self._write_bins()
         self._write_calculator()
-        width = min(max(map(len, [*self._card.variables, "A long name"])) + 3, 50)
+        width = min(max(map(len, [*self._names, "A long name"])) + 3, 50)
         for sheet in (self._calculator, self._points, self._bins):
             sheet.set_column(0, 0, width)
             sheet.set_column(1, 1, 42 if sheet is not self._calculator else 24)
@@ -91,20 +94,35 @@ class _Book:
     def _write_points(self) -> None:
         self._headings(self._points, 0, [heading for heading, _ in _TABLE.values()], left=2)
         self._points.freeze_panes(1, 0)
-        refused = [False] * bool(self._card.base_points) + [
-            x for c in self._card.characteristics for x in c.refused
-        ]
-        for number, row in enumerate(self._card.table().to_dict("records"), 1):
-            row["points"] = "refused" if refused[number - 1] else row["points"]
+        for number, row in enumerate(self._table(), 1):
             for column, (key, (_, style)) in enumerate(_TABLE.items()):
-                self._put(self._points, number, column, row[key], style)
+                self._put(self._points, number, column, row.get(key), style)
+
+    def _table(self) -> Iterator[dict[str, Any]]:
+        if self._card.base_points:
+            yield {"variable": BASE_ROW, "bin": "", "points": self._card.base_points}
+        for name, slot in zip(self._names, self._slots, strict=True):
+            variable = slot.variable
+            fitted = {"coefficient": variable.coefficient} if self._card.is_counted else {}
+            for at, (row, refused) in enumerate(
+                zip(variable.rows(), variable.refused, strict=True)
+            ):
+                row |= {"bin": _FLAG_BINS[at]} if isinstance(variable, Flag) else {}
+                row |= {"points": "refused"} if refused else {}
+                yield row | {"variable": name} | (fitted if slot.is_predictor else {})
 
     def _write_bins(self) -> None:
-        rules = (c.rule for c in self._card.characteristics)
+        rules = (slot.variable.rule for slot in self._slots)
         upper = "To" if any(x.type == "numeric" and x.closed_right for x in rules) else "Under"
         self._headings(self._bins, 0, ["Variable", "Value", "From", upper, "Points"], left=2)
         self._bins.freeze_panes(1, 0)
-        rows = [(c.name, *row) for c in self._card.characteristics for row in _definitions(c)]
+        pairs = zip(self._names, self._slots, strict=True)
+        rows: list[tuple[Any, ...]] = [
+            (SEGMENT, f"{x.name}: {x.condition}") for x in self._card.segments
+        ]
+        rows += [(n, *row) for n, x in pairs if x.is_predictor for row in _definitions(x.variable)]
+        for name, *words in display.adjustment_rows(self._card)[1:]:
+            rows.append((name, ": ".join(filter(None, words))))
         for number, row in enumerate(rows, 1):
             for column, value in enumerate(row):
                 self._put(self._bins, number, column, value)
@@ -114,63 +132,74 @@ class _Book:
         self._put(sheet, 0, 0, "Score one applicant", "title")
         note = f"{display.title(card)}. Type in the yellow cells; leave missing values empty."
         self._put(sheet, 1, 0, note, "note")
-        first = row = 7 + len(card.bands())
+        outputs = output_names(card)
+        first = row = 5 + len(outputs)
         self._headings(sheet, row - 1, ["Variable", "Value", "Bin", "Points"], left=3)
         rows = {}
-        for name in input_columns(card.variables, card.derived):
+        for name in inputs_of(card):
             sheet.write_blank(row, 1, None, self._formats["input"])
             rows[name], cells[name], row = row, f"Calculator!$B${row + 1}", row + 1
         typed = f"COUNTA(B{first + 1}:B{row})>0"
-        for definition in needed(card.variables, card.derived):
+        for definition in definitions(card):
             cells[definition.name] = self._working.expression(parse(definition.expression))
             self._formula(row, 1, cells[definition.name], "left")
             rows[definition.name], row = row, row + 1
         for name, at in rows.items():
             self._put(sheet, at, 0, name)
-        start = 2 + bool(card.base_points)
-        for variable in card.characteristics:
-            self._write_variable(variable, rows[variable.name], start, typed)
-            start += len(variable.bins)
+        codes = self._write_variables(rows, typed)
         if card.base_points:
             self._put(sheet, row, 0, BASE_ROW)
             self._formula(row, 3, "Points!$C$2")
-        self._write_results(f'IF({typed},SUM(D{first + 1}:D{row + 1}),"")')
-
-    def _write_variable(self, variable: Characteristic, row: int, start: int, typed: str) -> None:
-        rule, cell = variable.rule, self._working.cells[variable.name]
-        working, end = self._working, start + len(variable.bins) - 1
-        code = working.interval(cell, rule) if rule.type == "numeric" else working.group(cell, rule)
-        label, points = (f"INDEX(Points!${c}${start}:${c}${end},{code})" for c in "BC")
-        self._formula(row, 2, f'IF({typed},{label},"")')
-        self._formula(row, 3, f'IF({typed},IF(ISNUMBER({points}),{points},NA()),"")')
-        derived = [definition.name for definition in self._card.derived]
-        if not isinstance(rule, NumericRule) and variable.name not in derived:
-            choices = ":".join(self._working.put(*rule.lookup().exact))
-            self._calculator.data_validation(
-                row, 1, row, 1, {"validate": "list", "source": f"={choices}", "show_error": False}
-            )
-
-    def _write_results(self, score: str) -> None:
-        card = self._card
-        intercept, slope, floor = map(format_number, (*card.pd_line(), card.calibration.pd_floor))
-        results = {"PD": f"MAX({floor},1/(1+EXP({intercept}+{slope}*B4)))"}
-        for name, bands in card.bands().items():
-            bounds = [min(max(bound, -1e300), 1e300) for _, bound in bands]
-            names, least = (
-                ":".join(self._working.put(*x)) for x in ([label for label, _ in bands], bounds)
-            )
-            riskier = ">" if card.scale.reversed else "<"
-            results[name.capitalize()] = f"INDEX({names},1+SUMPRODUCT(--(B4{riskier}{least})))"
-        if (most := missing_limit(card)) is not None:
-            count = "+".join(map(self._working.expression, missing_tests(card)))
-            results["Decision"] = f'IF({count}>{most},"{REFER}",{results["Decision"]})'
-        self._put(self._calculator, 3, 0, "Score", "bold")
-        self._formula(3, 1, score, "result")
-        for row, (name, formula) in enumerate(results.items(), 4):
-            self._put(self._calculator, row, 0, name, "bold")
+        own = self._working.step(f"SUM(Calculator!$D${first + 1}:$D${row + 1})")
+        for at, (name, formula) in enumerate(results(card, self._working, own, codes).items(), 3):
+            self._put(sheet, at, 0, name, "bold")
             self._formula(
-                row, 1, f'IF(B4="","",{formula})', "result pd" if name == "PD" else "result"
+                at, 1, f'IF({typed},{formula},"")', "result pd" if name == "PD" else "result"
             )
+
+    def _write_variables(self, rows: dict[str, int], typed: str) -> list[str]:
+        """Gives each slot's cell with its bin. A row shows the bin in the applicant's segment."""
+        start, codes = 2 + bool(self._card.base_points), list[str]()
+        shown: dict[str, tuple[str, str]] = {}
+        for slot in self._slots:
+            variable, working = slot.variable, self._working
+            rule, cell, end = (
+                variable.rule,
+                working.cells[variable.name],
+                start + len(variable.bins) - 1,
+            )
+            code = (
+                working.interval(cell, rule)
+                if rule.type == "numeric"
+                else working.group(cell, rule)
+            )
+            label, points = (f"INDEX(Points!${c}${start}:${c}${end},{code})" for c in "BC")
+            own = (
+                label,
+                f"IF(ISNUMBER({points}),{'0' if isinstance(variable, Flag) else points},NA())",
+            )
+            if slot.segment is not None:
+                pairs = zip(own, shown.get(variable.name, ('""', "0")), strict=True)
+                label, points = (
+                    working.step(f"IF({codes[0]}={slot.segment + 1},{x},{y})") for x, y in pairs
+                )
+                own = label, points
+            shown[variable.name], start = own, end + 1
+            codes.append(code)
+            self._offer_labels(variable, rows[variable.name])
+        for name, formulas in shown.items():
+            for column, formula in enumerate(formulas, 2):
+                self._formula(rows[name], column, f'IF({typed},{formula},"")')
+        return codes
+
+    def _offer_labels(self, variable: Characteristic, row: int) -> None:
+        if isinstance(variable.rule, NumericRule) or variable.name not in self._to_offer:
+            return
+        self._to_offer.remove(variable.name)
+        choices = ":".join(self._working.put(*variable.rule.lookup().exact))
+        self._calculator.data_validation(
+            row, 1, row, 1, {"validate": "list", "source": f"={choices}", "show_error": False}
+        )
 
 
 def _definitions(variable: Characteristic) -> list[tuple[Any, Any, Any, Any]]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from scorewright.card.data import CardData
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
 from scorewright.tables.writing import replacing, write_text
@@ -97,13 +98,21 @@ def _document(
         card, known = data_of(model), {}
     else:
         card, known = data_of(model.card_), of_pipeline(model)
-        if model.inference_ is not None:
-            known["extras"] = {"reject_inference": plain(model.inference_.summary())}
+        inner = {name: _inference(own) for name, own in model.segments_.items()}
+        known["extras"] = plain(_inference(model) | {"by_segment": inner})
     reviews = ({"train": development_review(card)} if card.is_counted else {}) | dict(samples or {})
     if not reviews:
         raise InputError("A card that was typed in has no figures. Give a review in `samples`.")
-    if any(figures_of(x).card.characteristics != card.characteristics for x in reviews.values()):
+    if any(_points(figures_of(x).card) != _points(card) for x in reviews.values()):
         raise InputError("Every review in `samples` must be of this card.")
     return compose(
         Subject(card=card, reviews=reviews, title=title, developed=card.is_counted, **known)
     )
+
+
+def _inference(pipeline: "ScorecardPipeline") -> dict[str, Any]:
+    return {"reject_inference": pipeline.inference_.summary()} if pipeline.inference_ else {}
+
+
+def _points(card: CardData) -> list[object]:
+    return [own.characteristics for own in card.ordinary]

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scorewright.card.completeness import missing_limit
+from scorewright.card.completeness import missing_limits
 from scorewright.card.data import CardData, Characteristic
+from scorewright.card.display import adjustment_rows
 from scorewright.card.grouping import MISSING, UNSEEN
+from scorewright.card.parts import shown_name, slots
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.errors import listing
 from scorewright.tables.cells import Labels
@@ -23,7 +25,7 @@ def changes(old: CardData, new: CardData) -> pd.DataFrame:
     rows: list[Change] = [
         (None, key, before[key], x) for key, x in after.items() if x != before[key]
     ]
-    was, now = ({c.name: c for c in card.characteristics} for card in (old, new))
+    was, now = _variables(old), _variables(new)
     rows += [(name, "removed", _bins(c), "") for name, c in was.items() if name not in now]
     rows += [(name, "added", "", _bins(c)) for name, c in now.items() if name not in was]
     for name in (name for name in now if name in was):
@@ -31,19 +33,29 @@ def changes(old: CardData, new: CardData) -> pd.DataFrame:
             rows.append((name, "bins", _bins(was[name]), _bins(now[name])))
         elif _points(was[name]) != _points(now[name]):
             rows.append((name, "points", *(", ".join(_points(x[name])) for x in (was, now))))  # type: ignore[arg-type]
-    made = [{x.name: x.expression for x in card.derived} for card in (old, new)]
+    made = [
+        {x.name: x.expression for own in (card, *card.ordinary) for x in own.derived}
+        for card in (old, new)
+    ]
     rows += [(n, "definition", x, made[1][n]) for n, x in made[0].items() if made[1].get(n, x) != x]
     return pd.DataFrame(rows, columns=["variable", "change", "old", "new"])
 
 
+def _variables(card: CardData) -> dict[str, Characteristic]:
+    return {shown_name(card, slot): slot.variable for slot in slots(card) if slot.is_predictor}
+
+
 def _facts(card: CardData) -> dict[str, str]:
-    line, most = card.calibration, missing_limit(card)
+    line = card.calibration
     bands = {k: ", ".join(f"{n} {x:g}" for n, x in own[:-1]) for k, own in card.bands().items()}
-    limit = "" if most is None else f"; refer with more than {most} missing"
-    worded = (f"{x.code}: {x.text} ({listing([*x.variables, *x.bins], 50)})" for x in card.reasons)
+    limit = "".join(f"; refer with more than {most} missing" for *_, most in missing_limits(card))
+    reasons = dict.fromkeys(x for own in (card, *card.ordinary) for x in own.reasons)
+    worded = (f"{x.code}: {x.text} ({listing([*x.variables, *x.bins], 50)})" for x in reasons)
     return {
         "scale": card.scale.in_words(),
-        "base points": format_number(card.base_points),
+        "base points": ", ".join(format_number(x.base_points) for x in card.ordinary),
+        "segments": "; ".join(f"{x.name}: {x.condition}" for x in card.segments),
+        "adjustments": "; ".join(", ".join(filter(None, x)) for x in adjustment_rows(card)[1:]),
         "calibration": f"shift {line.shift:.6g}, slope {line.slope:.6g}, floor {line.pd_floor:g}",
         "grades": bands.get("grade", "")
         + "".join(f"; PD of {x.name} {x.pd:g}" for x in card.grades if x.pd),
@@ -65,14 +77,13 @@ def _points(variable: Characteristic) -> list[str]:
 
 def points_side_by_side(old: CardData, new: CardData) -> pd.DataFrame:
     """For each set of values that both cards treat as one: what each gives it. NaN if refused."""
-    was = {c.name: c for c in old.characteristics}
-    rows = []
-    for after in (c for c in new.characteristics if c.name in was):
-        before = was[after.name]
+    was, rows = _variables(old), []
+    for name, after in _variables(new).items():
+        if (before := was.get(name)) is None:
+            continue
         points = [np.where(c.refused, np.nan, c.column("points")) for c in (before, after)]
         rows += [
-            (after.name, x, points[0][i], points[1][j])
-            for x, i, j in _pieces(before.rule, after.rule)
+            (name, x, points[0][i], points[1][j]) for x, i, j in _pieces(before.rule, after.rule)
         ]
     table = pd.DataFrame(rows, columns=["variable", "values", "old", "new"])
     return table.assign(change=table["new"] - table["old"])

@@ -19,7 +19,7 @@ from scorewright.review.comparison_text import as_text
 from scorewright.review.figures import plain
 from scorewright.review.sides import PairedScores, Side
 from scorewright.strategy.swaps import swaps_between
-from scorewright.validation import delong_test
+from scorewright.validation.discrimination import gini_gap
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -140,15 +140,10 @@ class Comparison:
 
     def _gini(self, rankings: list[Ranking], scores: Floats, outcomes: Outcomes) -> pd.Series:
         old, new = (side.sign * x for side, x in zip(self._sides, scores, strict=True))
-        design: dict[str, Any] = {"weighting": outcomes.weighting, "groups": outcomes.groups}
-        test = delong_test(outcomes.bad, new, old, sample_weight=outcomes.weight, **design)
         for side, ranking in zip(self._sides, rankings, strict=True):
             if side.card is None and ranking.gini < 0:
                 warn(f"{side.name} ranks backwards. Say so if a higher value is riskier.")
-        gap = rankings[1].gini - rankings[0].gini
-        reach = 1.96 * abs(gap / test.statistic) if test.statistic else np.nan
-        figures = {"old": rankings[0].gini, "new": rankings[1].gini, "difference": gap}
-        return pd.Series(figures | {"low": gap - reach, "high": gap + reach, "pvalue": test.pvalue})
+        return pd.Series(gini_gap(old, new, outcomes).figures())
 
     def summary(self) -> dict[str, Any]:
         """The figures as plain data, as they stand in `summary.json`.

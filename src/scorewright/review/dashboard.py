@@ -5,6 +5,7 @@ from typing import Any
 
 from scorewright.card.display import aligned, formatted, printable
 from scorewright.errors import plural
+from scorewright.review.fairness import USUAL_APPROVAL
 from scorewright.review.lights import needs_saying
 
 _MOST_VARIABLES = 6
@@ -17,6 +18,12 @@ _BY_PERIOD = {
     "gini": ("Gini", ".3f"), "psi": ("Score PSI", ".3f"),
 }  # fmt: skip
 
+_BY_RULE = {
+    "rule": ("Adjustment", ""), "effect": ("Effect", ""), "verdict": ("Verdict", ""),
+    "rows": ("Rows", ","), "model_pd": ("Model PD", ".2%"), "final_pd": ("Final PD", ".2%"),
+    "bad_rate": ("Bad rate", ".2%"),
+}  # fmt: skip
+
 
 def dashboard(summary: dict[str, Any]) -> str:
     parts = [_headline(summary), _checks(summary), _variables(summary)]
@@ -24,6 +31,7 @@ def dashboard(summary: dict[str, Any]) -> str:
         parts.insert(1, aligned(waterfall_rows(summary["waterfall"]), left=1))
     worst = {light["period"] for light in summary.get("lights", [])}
     parts += [_parts(summary.get(key, []), worst) for key in ("periods", "segments")]
+    parts += [*adjustment_parts(summary), *fairness_parts(summary)]
     parts += [*summary.get("notes", []), findings(summary)]
     return printable("\n\n".join(filter(None, parts)))
 
@@ -62,7 +70,8 @@ def _checks(summary: dict[str, Any]) -> str:
     rows = [
         (light["check"], light["light"], f"{light['value']:.3f}")
         for light in summary.get("lights", [])
-        if light["kind"] != "variable_psi" or light["period"] or needs_saying(light)
+        if needs_saying(light)
+        or not (light["segment"] or (light["kind"] == "variable_psi" and not light["period"]))
     ]
     return aligned([("Check", "Light", "Value"), *rows[:9]], left=2)
 
@@ -90,6 +99,50 @@ def _parts(parts: list[dict[str, Any]], worst: set[str]) -> str:
     left = sum(not form for _, form in shown.values())
     table = aligned([[heading for heading, _ in shown.values()], *rows], left)
     return table + _more(len(parts) - len(rows), "more in the summary")
+
+
+def adjustment_parts(summary: dict[str, Any]) -> list[str]:
+    if (found := summary.get("adjustments")) is None:
+        return []
+    rules = found["rules"]
+    shown = {k: x for k, x in _BY_RULE.items() if any(row.get(k) is not None for row in rules)}
+    rows = [[formatted(row.get(key), form) for key, (_, form) in shown.items()] for row in rules]
+    left = sum(not form for _, form in shown.values())
+    return [aligned([[name for name, _ in shown.values()], *rows], left), found.get("finding", "")]
+
+
+def at_the_cutoff(fairness: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Per group of one protected column in a summary, the line of each measure."""
+    groups: dict[str, dict[str, Any]] = {}
+    for line in fairness["measures"]:
+        if line["cutoff"] in (None, fairness["cutoff"]):
+            groups.setdefault(line["group"], {"rows": line["rows"]})[line["measure"]] = line
+    return groups
+
+
+def with_interval(line: dict[str, Any], form: str) -> str:
+    if line["value"] is None:
+        return "cannot tell"
+    value, low, high = (format(line[key], form) for key in ("value", "low", "high"))
+    return value if line["low"] == line["high"] else f"{value} ({low} to {high})"
+
+
+def cutoff_in_words(fairness: dict[str, Any]) -> str:
+    if fairness["own_cutoff"]:
+        return f"at the cut-off of {fairness['cutoff']:g}"
+    return f"at a score of {fairness['cutoff']:g}, which approves about {USUAL_APPROVAL:.0%}"
+
+
+def fairness_parts(summary: dict[str, Any]) -> list[str]:
+    parts, forms = [], {"approval_rate": ".1%", "impact_ratio": ".2f", "score_gap": "z.1f"}
+    for found in summary.get("fairness", []):
+        rows = [
+            (name, f"{x['rows']:,}", *(with_interval(x[k], form) for k, form in forms.items()))
+            for name, x in at_the_cutoff(found).items()
+        ]
+        table = aligned([("Group", "Rows", "Approved", "Impact ratio", "Score gap"), *rows], 1)
+        parts.append(f"By {found['column']}, {cutoff_in_words(found)} (95% intervals):\n{table}")
+    return parts
 
 
 def _more(count: int, which: str) -> str:

@@ -9,9 +9,10 @@ import pandas as pd
 
 from scorewright._arrays import Floats
 from scorewright._counts.psi import stability_terms
-from scorewright.card.data import CardData
+from scorewright.card.data import CardData, Characteristic
 from scorewright.card.design import Basis
 from scorewright.card.distribution import Deciles
+from scorewright.card.reasons import mean_scores, plain_name
 from scorewright.card.reference import Reference, reference
 from scorewright.errors import shorten
 from scorewright.review.lights import Colour, Light, Thresholds, colour
@@ -57,12 +58,18 @@ class Drift:
             before, after = (np.sum(x.bins[i], 0) for x in (self._developed, self.precision.counts))
             value, light, pvalue = self._psi(before, after, self.precision.size_for_variable(i))
             moved = int(stability_terms(before, after).argmax())
-            shift = score_shift(before, after, variable.column("points"))
+            shift = score_shift(before, after, self._points(variable))
             shares = before[moved] / before.sum(), after[moved] / after.sum()
             label = variable.rule.labels()[moved]
-            rows.append((variable.name, value, light, shift, label, *shares, pvalue))
+            rows.append((plain_name(variable.name), value, light, shift, label, *shares, pvalue))
         table = pd.DataFrame(rows, columns=_COLUMNS)
         return table.sort_values("psi", ascending=False, kind="stable", ignore_index=True)
+
+    def _points(self, variable: Characteristic) -> Floats:
+        """A segment is worth its applicants' mean score."""
+        if self.card.segments:
+            return np.append(mean_scores(self.card), [0, 0])
+        return variable.column("points")
 
     def lights(self) -> list[Light]:
         lights = []
@@ -74,6 +81,9 @@ class Drift:
             check = f"PSI of {name}"
             lights.append(Light(check, value, light, finding, "variable_psi", pvalue=pvalue))
         (value, light, pvalue), shift = self.score_psi, self.variables["score_shift"].sum()
+        if self.card.segments:
+            both = self._developed.scores, self.precision.counts.scores
+            shift = np.diff([np.average(x.score, weights=x.counts) for x in both])[0]
         finding = f"The score has a PSI of {value:.3f}, and its mean moved by {shift:+.1f} points."
         overall = Light("PSI of the score", value, light, finding, "score_psi", pvalue=pvalue)
         return [*lights, overall]

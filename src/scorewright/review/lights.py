@@ -8,8 +8,9 @@ from scorewright.errors import InputError
 Colour: TypeAlias = Literal["green", "cannot tell", "amber", "red"]
 COLOURS: tuple[Colour, ...] = ("green", "cannot tell", "amber", "red")
 Kind: TypeAlias = Literal[
-    "gini", "pd_level", "pd_fit", "grade", "score_psi", "variable_psi", "leakage", "evidence"
-]
+    "gini", "pd_level", "pd_fit", "grade", "score_psi", "variable_psi", "leakage", "evidence",
+    "adjustments",
+]  # fmt: skip
 
 # The Gini, the level, the fit, the grades and drift each get this share of the false alarms.
 _SHARE = 1 / 5
@@ -69,6 +70,7 @@ class Light:
     kind: Kind
     period: str | None = None  # if it is of one period only
     pvalue: float | None = None  # before any allowance for the number of tests
+    segment: str | None = None  # if it is of one of the card's segments
 
 
 def worst_first(lights: list[Light]) -> list[Light]:

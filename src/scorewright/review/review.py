@@ -1,6 +1,6 @@
 """Everything that is known of a card on one sample."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from scorewright.card.data import CardData
+from scorewright.card.parts import segment_cards, within
 from scorewright.card.reference import reference
 from scorewright.errors import InputError, listing
 from scorewright.ratings.grades import concentration
+from scorewright.review.adjustments import Adjustments
 from scorewright.review.bins import counted_bins
 from scorewright.review.counts import CardCounts
 from scorewright.review.dashboard import dashboard
+from scorewright.review.fairness import Fairness
 from scorewright.review.figures import Figures, plain
+from scorewright.review.groups import Groups
 from scorewright.review.lights import COLOURS, Colour, Light, Thresholds, worst_first
 from scorewright.review.precision import Precision
+from scorewright.review.rows import ScoredRows
 from scorewright.validation import Discrimination
 from scorewright.validation.discrimination import discrimination_of
 
@@ -33,6 +38,8 @@ class Review:
         The card's coefficients beside those refitted on this sample, if its rows were at hand.
     waterfall : DataFrame or None
         What the card's exclusions took out of this sample, if they were applied.
+    by_segment : dict of Review
+        For a card with segments, each one's own card on its rows.
     """
 
     def __init__(
@@ -49,6 +56,9 @@ class Review:
         judge_level: bool = True,
         in_time: Collection[str] = (),
         segments: Mapping[str, CardCounts] | None = None,
+        inner: Mapping[str, "Review"] | None = None,
+        rows: ScoredRows | None = None,
+        groups: Sequence[Groups] = (),
     ) -> None:
         if not counts.scores.counts.any():
             raise InputError("No row could be scored, so there is nothing to review.")
@@ -65,6 +75,10 @@ class Review:
         self._whole, self._weighting = replace(whole, development=development), weighting
         self._parts = {name: of_part(part) for name, part in parts.items()}
         self._segments = {name: of_part(part) for name, part in (segments or {}).items()}
+        self.by_segment = dict(inner or {})
+        self._segments = self._segments or {n: figures_of(x) for n, x in self.by_segment.items()}
+        self._adjustments = Adjustments(rows, outcomes) if rows and card.adjustments else None
+        self._fairness = [Fairness(rows, x, outcomes) for x in groups] if rows else []
         self.waterfall: pd.DataFrame | None = None
         self.unscored = unscored
         self.coefficients: pd.DataFrame | None = None
@@ -93,7 +107,15 @@ class Review:
         -------
         DataFrame
         """
-        return self._whole.drift.variables.copy()
+        tables = [self._whole.drift.variables]
+        for name, review in self.by_segment.items():
+            own = review.stability()
+            tables += [own.assign(variable=[within(name, x) for x in own["variable"]])] * bool(
+                len(own)
+            )
+        return pd.concat(tables).sort_values(
+            "psi", ascending=False, kind="stable", ignore_index=True
+        )
 
     def bins(self) -> pd.DataFrame:
         """The card's bins with this sample's own counts and, given outcomes, bad rates and WoE.
@@ -101,7 +123,11 @@ class Review:
         Returns
         -------
         DataFrame
+            For a card with segments, `segment` comes first.
         """
+        if self.by_segment:
+            tables = {name: review.bins() for name, review in self.by_segment.items()}
+            return pd.concat(tables, names=["segment"]).reset_index(level=0).reset_index(drop=True)
         return counted_bins(
             self._whole.card, self._whole.counts.bins, outcomes=self._whole.has_outcomes
         )
@@ -123,7 +149,7 @@ class Review:
         return pd.DataFrame(rows)
 
     def segments(self) -> pd.DataFrame:
-        """The main figures per segment.
+        """The main figures per segment: those that were named, or else the card's own.
 
         Returns
         -------
@@ -132,10 +158,57 @@ class Review:
         parts = self._segments.items()
         return pd.DataFrame([{"segment": n, **x.headline, **x.most_moved()} for n, x in parts])
 
+    def adjustments(self) -> pd.DataFrame:
+        """Per adjustment or policy rule, the loans that it applied to.
+
+        Returns
+        -------
+        DataFrame
+            Their `model_pd` and `final_pd`; given outcomes also their `bad_rate` with its 95%
+            interval, and the `verdict` of a test against the model's PD.
+        """
+        return self._adjustments.table() if self._adjustments else pd.DataFrame()
+
+    def fairness(self) -> pd.DataFrame:
+        """One row per protected `column`, `group` and `measure`, with its 95% interval.
+
+        Returns
+        -------
+        DataFrame
+            `approval_rate` and `impact_ratio` at five values of `cutoff`; `mean_score` and
+            `score_gap`; given outcomes `mean_pd`, `bad_rate`, `bad_rate_over_pd`, `gini`,
+            `goods_refused` and `bads_approved`. Ratios and gaps are against the `reference`
+            group. Where the `status` is "cannot tell", the `value` is empty.
+        """
+        return pd.concat([x.table for x in self._protected()], ignore_index=True)
+
+    def proxies(self) -> pd.DataFrame:
+        """Which variables carry each protected group's gap in mean score.
+
+        Returns
+        -------
+        DataFrame
+            Each variable's `gap` in points with its 95% interval, and the `auc` with which its
+            points tell the group from the reference: 0.5 if not at all, 1 if fully.
+        """
+        tables = [x.proxies for x in self._protected()]
+        return pd.concat([x for x in tables if len(x)] or tables[:1], ignore_index=True)
+
+    def _protected(self) -> list[Fairness]:
+        if not self._fairness:
+            raise InputError("That needs `protected` columns, and this review was given none.")
+        return self._fairness
+
     def _notes(self) -> list[str]:
         notes, whole = [], self._whole
         if others := listing([name for name in self._parts if name not in self._in_time], 4):
             notes.append(f"Not read as periods, so taken as segments, with no light: {others}.")
+        if absent := [x.name for x in whole.card.segments if x.name not in self.by_segment]:
+            notes.append(f"No row is in the segment {listing(absent)}, so its card is not judged.")
+        if self._fairness and whole.has_outcomes and whole.card.development.accepts:
+            notes.append(
+                "Approval rates are of booked loans. For all applicants, monitor a file of them."
+            )
         design, rows = whole.card.design, whole.card.development.rows
         if (design.accounts or rows) < rows and not (whole.counts.batches or whole.development):
             notes.append(
@@ -167,6 +240,15 @@ class Review:
             worst = periods[name]
             check, finding = f"{worst.check} in {name}", f"In {name}: {worst.finding}"
             lights.append(replace(worst, check=check, finding=finding, period=name))
+        if self._adjustments and not (whole := self._whole).development:
+            lights += self._adjustments.lights(whole.thresholds, judge_level=whole.judge_level)
+        for name, review in self.by_segment.items():
+            lights += [
+                replace(
+                    x, check=within(name, x.check), finding=f"In {name}: {x.finding}", segment=name
+                )
+                for x in review._lights  # noqa: SLF001
+            ]
         return worst_first(lights)
 
     def summary(self) -> dict[str, Any]:
@@ -188,7 +270,7 @@ class Review:
             }
             if self._whole.card.grades:
                 summary["concentration"] = concentration(self._whole.calibration.grades["count"])
-        tables = {
+        tables: dict[str, Any] = {
             "lights": self.lights(),
             "stability": self.stability(),
             "periods": self.periods(),
@@ -196,6 +278,9 @@ class Review:
             "coefficients": self.coefficients,
             "waterfall": self.waterfall,
             "notes": self._notes(),
+            "by_segment": {name: review.summary() for name, review in self.by_segment.items()},
+            "adjustments": self._adjustments and self._adjustments.summary(),
+            "fairness": [x.summary() for x in self._fairness],
         }
         return plain(summary | {k: t for k, t in tables.items() if t is not None and len(t)})
 
@@ -207,12 +292,25 @@ def figures_of(review: Review) -> Figures:
     return review._whole  # noqa: SLF001
 
 
+def fairness_of(review: Review) -> list[Fairness]:
+    return review._fairness  # noqa: SLF001
+
+
+def shared_among(card: CardData, thresholds: Thresholds | None) -> Thresholds:
+    """The whole and each of its segments are so many chances of a false alarm."""
+    thresholds = thresholds or Thresholds()
+    amber, red = (1 - (1 - x) / (1 + len(card.segments)) for x in thresholds.confidence)
+    return replace(thresholds, confidence=(amber, red)) if card.segments else thresholds
+
+
 def development_review(card: CardData) -> Review:
     """Of the training sample, from the counts in the card."""
     booked = reference(card, "booked")
     rate, total = card.design.sample_bad_rate or booked.scores.bad_rate, booked.scores.counts.sum()
     counts = CardCounts.of_development(booked, total * np.array([1 - rate, rate]))
-    return Review(card, counts, outcomes=True, development=True, judge_level=level_is_own(card))
+    inner = {name: development_review(own) for name, own in segment_cards(card).items()}
+    own = level_is_own(card)
+    return Review(card, counts, outcomes=True, development=True, judge_level=own, inner=inner)
 
 
 def level_is_own(card: CardData) -> bool:

@@ -1,85 +1,70 @@
 """Counting a sample batch by batch, for a review."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scorewright._arrays import Ints
+from scorewright._arrays import Floats, Ints
 from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans
 from scorewright.card import scoring
 from scorewright.card.data import CardData
+from scorewright.card.design import Protected
+from scorewright.card.parts import segment_cards, slots
 from scorewright.card.record import Removal, as_table
 from scorewright.card.reference import say_if_unknown
+from scorewright.card.results import barred
 from scorewright.errors import InputError, plural, warn
 from scorewright.review import periods
 from scorewright.review.counts import CardCounts
 from scorewright.review.figures import FEWEST_LOANS
+from scorewright.review.groups import Grouper
 from scorewright.review.refit import refitted
-from scorewright.review.review import Review, figures_of
+from scorewright.review.review import Review, figures_of, shared_among
+from scorewright.review.rows import ScoredRows
 from scorewright.tables import cells
 from scorewright.tables.dates import DateOrder
 from scorewright.tables.labels import means_missing
 from scorewright.validation.discrimination import FEW_BADS
 
+_Labels = tuple[pd.Series | None, pd.Series | None]  # of periods, and of segments
 
-class Reviewer:
-    def __init__(self, card: CardData, *, outcomes: bool, name: str = "") -> None:
+
+class _Counter:
+    """For the whole card, or for one of its segments."""
+
+    def __init__(self, card: CardData, *, outcomes: bool) -> None:
         self._card, self._outcomes = card, outcomes
-        self._of = f" of the {name} sample" if name else ""
-        self._whole: periods.Parts = {}
+        self.whole: periods.Parts = {}
         self._periods: periods.Parts = {}
         self._segments: periods.Parts = {}
         self._rows: list[tuple[list[Ints], Outcomes]] = []
-        self._fallbacks: Counter[tuple[str, str]] = Counter()
-        self._unscored, self._first_error = 0, ""
-        self._weighting = "frequency"
 
     def add(
-        self, loans: Loans, period: pd.Series | None = None, segment: pd.Series | None = None
+        self, rows: Ints, score: Floats, codes: list[Ints], outcomes: Outcomes, labels: _Labels
     ) -> None:
-        """Accounts must have the same numbers in every batch."""
-        card, outcomes = self._card, loans.outcomes
-        binned = scoring.assign_bins(loans.frame, card.characteristics, card.derived)
-        score, rows = scoring.score_of(card, binned), np.flatnonzero(~binned.failed)
-        self._unscored += len(score) - len(rows)
-        self._fallbacks += binned.fallbacks()
-        self._weighting = outcomes.weighting
-        if binned.faults and not self._first_error:
-            self._first_error = str(binned.faults[0].error("")).strip()
         if not len(rows):
             return
         for parts, found in (
-            (self._whole, [("", rows)]),
-            (self._periods, _split(rows, period)),
-            (self._segments, _split(rows, segment)),
+            (self.whole, [("", rows)]),
+            (self._periods, _split(rows, labels[0])),
+            (self._segments, _split(rows, labels[1])),
         ):
             for name, part in found:
-                codes, taken = [bins[part] for bins in binned.codes], outcomes.take(part)
-                periods.add_to(parts, name, CardCounts.of_rows(card, score[part], codes, taken))
+                own, taken = [bins[part] for bins in codes], outcomes.take(part)
+                periods.add_to(parts, name, CardCounts.of_rows(self._card, score[part], own, taken))
             periods.refuse_many(len(parts), periods.MOST_LABELS)
-        if self._outcomes:
-            self._rows.append(([bins[rows] for bins in binned.codes], outcomes.take(rows)))
+        if self._outcomes and not self._card.segments:
+            self._rows.append(([bins[rows] for bins in codes], outcomes.take(rows)))
 
-    def review(
-        self, date_order: DateOrder | None = None, waterfall: Sequence[Removal] = (), **options: Any
-    ) -> Review:
-        if not self._whole:
-            raise InputError(f"No row could be scored. {self._first_error}".strip())
+    def review(self, date_order: DateOrder | None, **options: Any) -> Review:
         options |= periods.arranged(self._periods, self._segments, date_order)
-        options |= {"weighting": self._weighting, "unscored": self._unscored}
-        review = Review(self._card, self._whole[""], outcomes=self._outcomes, **options)
-        scoring.warn_of_fallbacks(self._fallbacks, self._card.characteristics, self._of)
-        if self._unscored:
-            rows = plural(self._unscored, "row")
-            warn(f"{rows}{self._of} could not be scored and are left out. {self._first_error}")
-        warn_of_weak_ground(review, self._of)
-        if figures_of(review).can_rank and not figures_of(review).development:
+        review = Review(self._card, self.whole[""], outcomes=self._outcomes, **options)
+        if self._rows and figures_of(review).can_rank and not figures_of(review).development:
             review.coefficients = self._refit()
-        review.waterfall = as_table(waterfall, Removal) if waterfall else None
         return review
 
     def _refit(self) -> pd.DataFrame:
@@ -88,6 +73,68 @@ class Reviewer:
         outcomes = Outcomes.joined(parts)
         is_sampled = outcomes.weighting == "sampling"
         return refitted(self._card, codes, outcomes.resampled() if is_sampled else outcomes)
+
+
+class Reviewer:
+    def __init__(self, card: CardData, *, outcomes: bool, name: str = "") -> None:
+        self._card, self._of = card, f" of the {name} sample" if name else ""
+        self._whole = _Counter(card, outcomes=outcomes)
+        self._inner = {n: _Counter(x, outcomes=outcomes) for n, x in segment_cards(card).items()}
+        self._groupers: dict[Protected, Grouper] = {}
+        self._rows: list[ScoredRows] = []
+        self._fallbacks: Counter[tuple[str, str]] = Counter()
+        self._unscored, self._first_error = 0, ""
+        self._weighting = "frequency"
+
+    def add(
+        self,
+        loans: Loans,
+        period: pd.Series | None = None,
+        segment: pd.Series | None = None,
+        protected: Mapping[Protected, pd.Series] | None = None,
+    ) -> None:
+        """Accounts must have the same numbers in every batch."""
+        card, outcomes = self._card, loans.outcomes
+        binned = scoring.bin_rows(card, loans.frame)
+        score, rows = scoring.score_of(card, binned), np.flatnonzero(~binned.failed)
+        self._unscored += len(score) - len(rows)
+        self._fallbacks += binned.fallbacks()
+        self._weighting = outcomes.weighting
+        if binned.faults and not self._first_error:
+            self._first_error = str(binned.faults[0].error("")).strip()
+        own = binned.codes[: len(card.characteristics)]
+        self._whole.add(rows, score, own, outcomes, (period, segment))
+        for at, counter in enumerate(self._inner.values()):
+            own = [
+                x for slot, x in zip(slots(card), binned.codes, strict=True) if slot.segment == at
+            ]
+            counter.add(rows[binned.codes[0][rows] == at], score, own, outcomes, (period, None))
+        for key, column in (protected or {}).items():
+            self._groupers.setdefault(key, Grouper(key)).add(column.iloc[rows])
+        if protected or card.adjustments:
+            codes, stopped = [x[rows] for x in binned.codes], barred(card, binned)[rows]
+            self._rows.append(ScoredRows(card, score[rows], codes, stopped, outcomes.take(rows)))
+
+    def review(
+        self, date_order: DateOrder | None = None, waterfall: Sequence[Removal] = (), **options: Any
+    ) -> Review:
+        if not self._whole.whole:
+            raise InputError(f"No row could be scored. {self._first_error}".strip())
+        options |= {"weighting": self._weighting}
+        options["thresholds"] = shared_among(self._card, options.get("thresholds"))
+        inner = {n: x.review(date_order, **options) for n, x in self._inner.items() if x.whole}
+        rows = ScoredRows.joined(self._rows) if self._rows else None
+        groups = [grouper.groups() for grouper in self._groupers.values()]
+        options |= {"unscored": self._unscored, "inner": inner, "rows": rows, "groups": groups}
+        review = self._whole.review(date_order, **options)
+        variables = [slot.variable for slot in slots(self._card)]
+        scoring.warn_of_fallbacks(self._fallbacks, variables, self._of)
+        if self._unscored:
+            left = plural(self._unscored, "row")
+            warn(f"{left}{self._of} could not be scored and are left out. {self._first_error}")
+        warn_of_weak_ground(review, self._of)
+        review.waterfall = as_table(waterfall, Removal) if waterfall else None
+        return review
 
 
 def warn_of_weak_ground(review: Review, of: str = "") -> None:

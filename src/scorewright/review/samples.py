@@ -1,20 +1,26 @@
 """From rows to a review."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scorewright._checks import as_list
 from scorewright._counts.kish import Weighting
 from scorewright._estimator.loans import Loans, aligned, as_frame
 from scorewright.card import Scorecard
 from scorewright.card.data import CardData
+from scorewright.card.design import Protected
 from scorewright.card.scorecard import data_of
+from scorewright.review.groups import protected_as, protected_in
 from scorewright.review.lights import Thresholds
 from scorewright.review.review import Review
 from scorewright.review.reviewer import Reviewer
 from scorewright.sample.exclusions import StoredExclusions, Waterfall
+
+Columns = str | Sequence[str] | Mapping[str, ArrayLike] | pd.DataFrame | pd.Series
 
 
 def validate(
@@ -27,6 +33,7 @@ def validate(
     groups: ArrayLike | None = None,
     period: ArrayLike | None = None,
     segment: ArrayLike | None = None,
+    protected: Columns | None = None,
     thresholds: Thresholds | None = None,
     exclude: bool = False,
 ) -> Review:
@@ -50,6 +57,9 @@ def validate(
         Each row's period, such as `2020-12`, `Q4 2020` or `M10`. Each is checked for drift.
     segment : array, optional
         Each row's group, for groups that are no periods.
+    protected : list of str, or dict
+        Columns of `X` to measure fairness by, or by name each row's group. By default those of
+        the card's development that `X` has.
     thresholds : Thresholds, optional
         Where the lights turn.
     exclude : bool
@@ -61,7 +71,7 @@ def validate(
     """
     data, frame, lines = data_of(card), as_frame(X), []
     loans = Loans.of(frame, y, sample_weight, groups, weighting)
-    labels = _labels(frame, sample_weight, period=period, segment=segment)
+    labels = _labels(data_of(card), frame, sample_weight, protected, period=period, segment=segment)
     if exclude:
         waterfall = Waterfall(loans.outcomes)
         StoredExclusions(data.design, list(frame.columns)).apply(loans, waterfall)
@@ -78,6 +88,7 @@ def monitor(
     groups: ArrayLike | None = None,
     period: ArrayLike | None = None,
     segment: ArrayLike | None = None,
+    protected: Columns | None = None,
     thresholds: Thresholds | None = None,
 ) -> Review:
     """Compare applicants whose outcome is not yet known with the development counts in the card.
@@ -98,6 +109,9 @@ def monitor(
         Each row's period, such as `2020-12`, `Q4 2020` or `M10`. Each is checked for drift.
     segment : array, optional
         Each row's group, for groups that are no periods.
+    protected : list of str, or dict
+        Columns of `X` to measure fairness by, or by name each row's group. By default those of
+        the card's development that `X` has.
     thresholds : Thresholds, optional
         Where the lights turn.
 
@@ -106,7 +120,7 @@ def monitor(
     Review
     """
     loans = Loans.of(frame := as_frame(X), None, sample_weight, groups, weighting)
-    labels = _labels(frame, sample_weight, period=period, segment=segment)
+    labels = _labels(data_of(card), frame, sample_weight, protected, period=period, segment=segment)
     return _review(data_of(card), loans, labels, outcomes=False, thresholds=thresholds)
 
 
@@ -114,14 +128,33 @@ def _review(
     card: CardData, loans: Loans, labels: pd.DataFrame, *, outcomes: bool, **options: Any
 ) -> Review:
     reviewer = Reviewer(card, outcomes=outcomes)
-    reviewer.add(loans, labels.get("period"), labels.get("segment"))
+    protected = {key: x for key, x in labels.items() if isinstance(key, Protected)}
+    reviewer.add(loans, labels.get("period"), labels.get("segment"), protected)
     return reviewer.review(**options)
 
 
 def _labels(
-    frame: pd.DataFrame, weight: ArrayLike | None, **given: ArrayLike | None
+    card: CardData,
+    frame: pd.DataFrame,
+    weight: ArrayLike | None,
+    protected: Columns | None,
+    **given: ArrayLike | None,
 ) -> pd.DataFrame:
     """For the rows that have any weight."""
-    columns = {k: aligned(v, frame, k).array for k, v in given.items() if v is not None}
-    labels = pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+    columns: dict[Any, Any] = {
+        k: aligned(v, frame, k).array for k, v in given.items() if v is not None
+    }
+    if isinstance(protected, pd.Series):
+        protected = {str(protected.name or "group"): protected}
+    if isinstance(protected, Mapping | pd.DataFrame):
+        groups = {protected_as(str(n), card.design): x for n, x in protected.items()}
+    else:
+        names = [protected_as(str(x), card.design) for x in as_list(protected or ())]
+        found = protected_in(
+            list(frame.columns), names if protected is not None else None, card.design
+        )
+        groups = {x: frame[x.column] for x in found}
+    columns |= {key: aligned(x, frame, key.column).array for key, x in groups.items()}
+    labels = pd.DataFrame(dict(enumerate(columns.values())), pd.RangeIndex(len(frame)))
+    labels.columns = pd.Index(list(columns), dtype=object, tupleize_cols=False)
     return labels if weight is None else labels[np.ravel(np.asarray(weight, dtype=float)) > 0]

@@ -11,10 +11,11 @@ from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.ranking import Ranking
 from scorewright._estimator.loans import Loans
 from scorewright.card import scoring
-from scorewright.card.completeness import missing_inputs, missing_limit
+from scorewright.card.adjusting import final_score
 from scorewright.card.data import CardData
-from scorewright.card.derived import input_columns
 from scorewright.card.distribution import deciles_of
+from scorewright.card.parts import inputs_of, slots
+from scorewright.card.results import barred, reaches_cutoff
 from scorewright.tables.faults import numbers_of
 from scorewright.tables.names import columns_named
 
@@ -32,22 +33,18 @@ class Side:
 
     @property
     def inputs(self) -> list[str]:
-        return input_columns(self.card.variables, self.card.derived) if self.card else [self.name]
+        return inputs_of(self.card) if self.card else [self.name]
 
     def scored(self, frame: pd.DataFrame) -> Floats:
         """A row of scores, NaN where there is none; and a row of 1 where the card accepts."""
         if (card := self.card) is None:
             score = numbers_of(columns_named(frame, [self.name], "The comparison")[0])
             return np.array([np.where(np.isfinite(score), score, np.nan), np.zeros(len(score))])
-        binned = scoring.assign_bins(frame, card.characteristics, card.derived)
+        binned = scoring.bin_rows(card, frame)
         self.fallbacks.update(binned.fallbacks())
-        score = np.where(binned.failed, np.nan, scoring.score_of(card, binned))
-        accepted = self.sign * score >= (
-            self.sign * card.cutoffs.accept if card.cutoffs else np.inf
-        )
-        if (most := missing_limit(card)) is not None:
-            accepted &= missing_inputs(card, binned.inputs) <= most
-        return np.array([score, accepted])
+        score = final_score(card, scoring.score_of(card, binned), binned.applies)
+        score = np.where(binned.failed, np.nan, score)
+        return np.array([score, reaches_cutoff(card, score) & ~barred(card, binned)])
 
     def bands(self, ranking: Ranking) -> list[tuple[str, float]]:
         """Its grades, or else its deciles in this sample."""
@@ -67,7 +64,7 @@ class PairedScores:
     def joined(self) -> tuple[Floats, Outcomes]:
         """[side, score or accepted, row], and the rows' outcomes."""
         for side, which in zip(self.sides, ("old", "new"), strict=True):
-            variables = side.card.characteristics if side.card else ()
+            variables = [x.variable for x in slots(side.card)] if side.card else ()
             scoring.warn_of_fallbacks(side.fallbacks, variables, f" under the {which} card")
         scores, outcomes = zip(*self._parts, strict=True)
         return np.concatenate(scores, axis=2), Outcomes.joined(outcomes)

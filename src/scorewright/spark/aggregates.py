@@ -1,7 +1,9 @@
 """Validation and monitoring from counts. Only counts per bin and per score reach the driver."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +15,16 @@ from scorewright._counts.kish import Weighting
 from scorewright._counts.outcomes import Outcomes, checked_weighting
 from scorewright._counts.ranking import Ranking
 from scorewright.card.data import CardData
+from scorewright.card.parts import Flag, segment_cards, slots
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.card.scoring import warn_of_fallbacks
 from scorewright.errors import InputError, plural, warn
 from scorewright.export import outputs
 from scorewright.review import Review, Thresholds, periods
 from scorewright.review.counts import ByAccount, CardCounts
+from scorewright.review.review import shared_among
 from scorewright.review.reviewer import warn_of_weak_ground
+from scorewright.review.rows import ScoredRows
 from scorewright.spark.scoring import column, program_for, with_steps
 
 _SCORE, _UNSCORED = -1, -2  # in place of a variable's position
@@ -130,46 +135,97 @@ def _review(
 ) -> Review:
     data, named = data_of(card), {k: column(frame, x, k) for k, x in columns.items() if x}
     bad = sf.lit(0) if target is None else bad_flag(frame, target)
-    cells = _cells(card, frame, bad, named)
+    rows = _binned(card, frame, bad, named)
+    cells = _cells(data, rows)
     counts = _sums(cells, ["period", "segment", "usable"], checked_weighting(weighting))
     counts, unscored = _scored(counts)
-    warn_of_fallbacks(_fallbacks(data, counts), data.characteristics)
-    whole, parts = _card_counts(data, counts), {}
-    if "account" in named:
-        whole = replace(whole, batches=(_by_account(data, _sums(cells, ["account"], weighting)),))
-    for key in ("period", "segment"):
-        groups = counts.groupby(counts[key].fillna(periods.MISSING)) if key in named else ()
-        parts[key] = {str(name): _card_counts(data, part) for name, part in groups}
-    options = periods.arranged(parts["period"], parts["segment"], None)
-    options |= {"weighting": weighting, "thresholds": thresholds, "unscored": unscored}
-    review = Review(data, whole, outcomes=target is not None, **options)
+    warn_of_fallbacks(_fallbacks(data, counts), [x.variable for x in slots(data)])
+    accounts = _sums(cells, ["account"], weighting) if "account" in named else None
+    options: dict[str, Any] = {"outcomes": target is not None, "weighting": weighting}
+    options["thresholds"], inner = shared_among(data, thresholds), {}
+    for at, (name, own) in enumerate(segment_cards(data).items()):
+        if len(part := _of_segment(data, counts, at)):
+            by_account = None if accounts is None else _of_segment(data, accounts, at)
+            inner[name] = _counted(own, part, by_account, named.keys() - {"segment"}, options)
+    options |= {"unscored": unscored, "inner": inner}
+    if data.adjustments:
+        options["rows"] = _adjusted_rows(data, rows, weighting, by_account="account" in named)
+    review = _counted(data, counts, accounts, named.keys(), options)
     warn_of_weak_ground(review)
     return review
 
 
-def _cells(card: Scorecard, frame: DataFrame, bad: Column, named: dict[str, Column]) -> DataFrame:
-    """Each row once for its score and once for each variable's bin."""
+def _counted(
+    card: CardData,
+    counts: pd.DataFrame,
+    accounts: pd.DataFrame | None,
+    named: Collection[str],
+    options: dict[str, Any],
+) -> Review:
+    whole, parts = _card_counts(card, counts), {}
+    if accounts is not None:
+        whole = replace(whole, batches=(_by_account(card, accounts),))
+    for key in ("period", "segment"):
+        groups = counts.groupby(counts[key].fillna(periods.MISSING)) if key in named else ()
+        parts[key] = {str(name): _card_counts(card, part) for name, part in groups}
+    return Review(
+        card, whole, **periods.arranged(parts["period"], parts["segment"], None), **options
+    )
+
+
+def _of_segment(card: CardData, counts: pd.DataFrame, at: int) -> pd.DataFrame:
+    """With its variables numbered as in its own card."""
+    own = [position for position, slot in enumerate(slots(card)) if slot.segment == at]
+    numbers = {_SCORE: _SCORE} | {position: number for number, position in enumerate(own)}
+    counts = counts[(counts["route"] == at) & counts["variable"].isin(numbers)]
+    return counts.assign(variable=counts["variable"].map(numbers))
+
+
+def _adjusted_rows(
+    card: CardData, rows: DataFrame, weighting: Weighting, *, by_account: bool
+) -> ScoredRows:
+    """One line for all the rows that have the same score, outcome and adjustments."""
+    flags = [f"code{at}" for at, x in enumerate(slots(card)) if isinstance(x.variable, Flag)]
+    lines = _summed(
+        rows.where(sf.col("own").isNotNull()), ["account", "bad", "own", *flags], weighting
+    )
+    total, squares = (lines[name].to_numpy(float) for name in ("total", "squares"))
+    groups = lines["account"].to_numpy(int) if by_account else None
+    bad = lines["bad"].to_numpy() == 1
+    outcomes = Outcomes(bad, total, groups, weighting, copies=total**2 / squares)
+    codes, barred = [lines[name].to_numpy(int) for name in flags], np.zeros(len(lines), bool)
+    return ScoredRows(card, lines["own"].to_numpy(float), codes, barred, outcomes)
+
+
+def _binned(card: Scorecard, frame: DataFrame, bad: Column, named: dict[str, Column]) -> DataFrame:
+    """Each row that has a weight, with its `own` score and its bin in each slot."""
     data, (program, engine) = data_of(card), program_for(card, frame)
     kept = {key: named.get(key, sf.lit("")).cast("string") for key in ("period", "segment")}
     account = sf.trim(named.get("account", sf.lit("all")).cast("string"))
     kept["account"] = sf.when(account != "", sf.pmod(sf.xxhash64(account), sf.lit(_ACCOUNT_GROUPS)))
     kept |= {"bad": bad, "weight": named.get("weight", sf.lit(1.0)).try_cast("double")}
-    nodes, score, cells = {}, sf.lit(float(data.base_points)), []
-    for i, variable in enumerate(data.characteristics):
-        numbers = [outputs.whole(code) for code in range(len(variable.bins))]
-        nodes[f"code{i}"] = program.by_bin(variable, numbers)
-        points = sf.array(*(sf.lit(float(entry.points)) for entry in variable.bins))
-        score = score + points[sf.col(f"code{i}")]
-        cells.append(_cell(i, sf.col(f"code{i}")))
+    nodes = {f"code{i}": node for i, node in enumerate(outputs.bins_of(data, program))}
+    nodes["own"] = outputs.own_score(data, program)
+    own = [value.alias(name) for name, value in kept.items()]
+    rows = with_steps(frame, program, engine, nodes).select(
+        *own, *map(sf.expr, engine.results(nodes))
+    )
+    score = sf.col("own").cast("double")
     if not data.whole_points:
         score = sf.rint(score / data.scale.step) * data.scale.step
-    unscored = sf.array(_cell(_UNSCORED, sf.lit(0)))
+    return rows.where(~sf.col("weight").eqNullSafe(0)).withColumn("own", score)
+
+
+def _cells(card: CardData, rows: DataFrame) -> DataFrame:
+    """Each row once for its score and once for each slot's bin."""
+    score, unscored = sf.col("own"), sf.array(_cell(_UNSCORED, sf.lit(0)))
+    cells = [_cell(i, sf.col(f"code{i}")) for i in range(len(slots(card)))]
     each = sf.when(score.isNull(), unscored).otherwise(sf.array(_cell(_SCORE, score), *cells))
-    own = [value.alias(name) for name, value in kept.items()]
-    codes = map(sf.expr, engine.results(nodes) if nodes else [])
-    rows = with_steps(frame, program, engine, nodes).select(*own, *codes)
     usable = sf.coalesce(sf.col("weight").between(0, 1e30), sf.lit(False)).alias("usable")
-    return rows.where(~sf.col("weight").eqNullSafe(0)).select(*kept, usable, sf.inline(each))
+    route = (sf.col("code0") if card.segments else sf.lit(0)).alias("route")
+    return rows.select(
+        "period", "segment", "account", "bad", "weight", route, usable, sf.inline(each)
+    )
 
 
 def _cell(variable: int, value: Column) -> Column:
@@ -177,11 +233,14 @@ def _cell(variable: int, value: Column) -> Column:
 
 
 def _sums(cells: DataFrame, keys: list[str], weighting: Weighting) -> pd.DataFrame:
+    return _summed(cells, [*keys, "route", "bad", "variable", "value"], weighting)
+
+
+def _summed(rows: DataFrame, keys: list[str], weighting: Weighting) -> pd.DataFrame:
     weight = sf.col("weight")
     loans = weight if weighting == "frequency" else sf.lit(1.0)
     sums = {"rows": sf.lit(1), "loans": loans, "total": weight, "squares": weight**2 / loans}
-    grouped = cells.groupBy(*keys, "bad", "variable", "value")
-    counts = grouped.agg(*(sf.sum(value).alias(name) for name, value in sums.items()))
+    counts = rows.groupBy(*keys).agg(*(sf.sum(value).alias(name) for name, value in sums.items()))
     collected = counts.limit(_MOST_CELLS).collect()
     if len(collected) == _MOST_CELLS:
         raise InputError("There are too many periods and segments. Group them first.")
@@ -217,10 +276,10 @@ def _by_account(card: CardData, counts: pd.DataFrame) -> list[ByAccount]:
 
 def _fallbacks(card: CardData, counts: pd.DataFrame) -> Counter[tuple[str, str]]:
     found: Counter[tuple[str, str]] = Counter()
-    for position, variable in enumerate(card.characteristics):
+    for position, variable in enumerate(slot.variable for slot in slots(card)):
         own = counts[counts["variable"] == position]
         for code in np.flatnonzero(variable.fallbacks).tolist():
-            found[variable.name, variable.rule.labels()[code]] = int(
+            found[variable.name, variable.rule.labels()[code]] += int(
                 own["rows"][own["value"] == code].sum()
             )
     return +found

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from scorewright._checks import checked
 from scorewright._counts.ranking import Ranking
-from scorewright.card.completeness import missing_limit
+from scorewright.card.completeness import missing_limits
 from scorewright.card.policy import Cutoffs
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, warn
@@ -144,6 +144,9 @@ def with_cutoffs(
         )
     word = "up to" if data.scale.reversed else "from"
     reason = ", ".join(f"{name} {word} {bound:g}" for name, bound in cutoffs.bands()[:-1])
-    if (most := missing_limit(data.model_copy(update={"cutoffs": cutoffs}))) is not None:
-        reason += f"; refer with {f'more than {most}' if most else 'any'} of its inputs missing"
+    for at, _, most in missing_limits(data.model_copy(update={"cutoffs": cutoffs})):
+        where = "" if at is None else f" in {data.segments[at].name}"
+        reason += (
+            f"; refer{where} with {f'more than {most}' if most else 'any'} of its inputs missing"
+        )
     return Scorecard(data.amended("cut-offs", reason, cutoffs=cutoffs))

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 from pydantic import BaseModel, StringConstraints, field_validator
 
 from scorewright._checks import STRICT, Value, as_list, checked
-from scorewright.card.data import CardData, Characteristic
+from scorewright.card.data import SEGMENT, CardData, Characteristic
+from scorewright.card.parts import slots
 from scorewright.card.policy import Reason
-from scorewright.card.reasons import codes_by_bin
+from scorewright.card.reasons import codes_of, named_in_reasons, plain_name
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError, did_you_mean, listing, plural, warn
 from scorewright.tables.names import find_column
@@ -39,7 +40,7 @@ def with_reasons(card: Scorecard, reasons: Mapping[str, Mapping[str, Any]]) -> S
     reasons : dict
         Per code: its `text`; the `variables` that share it, whose shortfalls are then summed; and
         single `bins`, as `{"bureau_score": ["Missing", -9]}`, each by its label or a value in it.
-        Candidates that did not make the card may be named too.
+        Candidates that did not make the card may be named too, and so may `segment`.
 
     Returns
     -------
@@ -56,45 +57,81 @@ def with_reasons(card: Scorecard, reasons: Mapping[str, Mapping[str, Any]]) -> S
     'Too much of your credit is in use'
     """
     data = data_of(card)
-    every = [_reason(data, str(code), options) for code, options in reasons.items()]
-    claims = Counter(x for reason in every for x in {*reason.variables, *reason.bins})
-    if twice := [x if isinstance(x, str) else x[0] for x, count in claims.items() if count > 1]:
-        raise InputError(f"{listing(twice)} cannot have two reasons.")
-    used = tuple(reason for reason in every if reason.variables or reason.bins)
-    data = data.amended("reasons", f"{plural(len(used), 'reason')} worded", reasons=used)
-    worded = {name for reason in used for name in reason.variables}
-    pairs = zip(data.variables, codes_by_bin(data), strict=True)
-    if bare := [name for name, codes in pairs if name in codes and name not in worded]:
-        if clash := [reason.code for reason in used if reason.code in bare]:
-            raise InputError(f"The code {listing(clash)} is the name of a variable without it.")
+    known = {name for own in data.ordinary for name in (*own.variables, *own.development.dropped)}
+    known |= {plain_name(c.name) for c in data.characteristics}
+    wordings = {str(code): _wording(str(code), x, sorted(known)) for code, x in reasons.items()}
+    if clash := [x.name for x in data.adjustments if x.name in wordings]:
+        raise InputError(f"The code {listing(clash)} is the name of an adjustment.")
+    _refuse_unknown_bins(data, wordings)
+    data = data.with_each(lambda own: _worded(own, wordings))
+    data = _worded(data, wordings) if data.segments else data
+    used = {reason.code for own in (data, *data.ordinary) for reason in own.reasons}
+    bare = dict.fromkeys(name for own in (data, *data.ordinary) for name in _bare(own))
+    if clash := [name for name in bare if name in used]:
+        raise InputError(f"The code {listing(clash)} is the name of a variable without it.")
+    if bare:
         warn(f"No reason is worded for {listing(bare)}, so a letter would show the bare name.")
-    return Scorecard(data)
+    return Scorecard(data.amended("reasons", f"{plural(len(used), 'reason')} worded"))
 
 
-def _reason(card: CardData, code: str, options: Mapping[str, Any]) -> Reason:
-    where, known = f"The reason {code!r}", sorted({*card.variables, *card.development.dropped})
+def _wording(code: str, options: Mapping[str, Any], known: list[str]) -> Wording:
+    """With each name spelt as the card spells it."""
+    where = f"The reason {code!r}"
     wording = checked(Wording, options, where)
     if not code.strip() or not (wording.variables or wording.bins):
         raise InputError(f"{where} needs a code, and its `variables` or `bins`.")
     names = [find_column(name, known, where) for name in wording.variables]
     places = {find_column(name, known, where): own for name, own in wording.bins.items()}
-    bins = [
-        (c.name, position)
-        for c in card.characteristics
-        for position in _positions(c, places.get(c.name, []), where)
-    ]
-    variables = tuple(name for name in card.variables if name in names)
-    return Reason(
-        code=code, text=wording.text, variables=variables, bins=tuple(dict.fromkeys(bins))
-    )
+    return Wording(text=wording.text, variables=names, bins=places)
 
 
-def _positions(variable: Characteristic, places: list[Value], where: str) -> Iterator[int]:
+def _refuse_unknown_bins(card: CardData, wordings: Mapping[str, Wording]) -> None:
+    """Segments bin a variable each in their own way, so a bin need exist in only one."""
+    for code, wording in wordings.items():
+        for name, places in wording.bins.items():
+            rules = [x.variable.rule for x in slots(card) if plain_name(x.variable.name) == name]
+            for place in (x for x in places if rules and all(r.find(x) is None for r in rules)):
+                hint = did_you_mean(str(place), rules[0].labels())
+                raise InputError(f"The reason {code!r}: {name} has no bin {place!r}. {hint}")
+
+
+def _worded(card: CardData, wordings: Mapping[str, Wording]) -> CardData:
+    crossed = (name for c in card.characteristics if c.crosses for name in c.crosses.variables)
+    names, every = dict.fromkeys([*(c.name for c in card.characteristics), *crossed]), []
+    for code, wording in wordings.items():
+        bins = [
+            (c.name, position)
+            for c in card.characteristics
+            for position in _positions(c, wording.bins.get(plain_name(c.name), []), code)
+        ]
+        variables = tuple(name for name in names if plain_name(name) in wording.variables)
+        every.append(
+            Reason(
+                code=code, text=wording.text, variables=variables, bins=tuple(dict.fromkeys(bins))
+            )
+        )
+    claims = Counter(x for reason in every for x in {*reason.variables, *reason.bins})
+    if twice := [x if isinstance(x, str) else x[0] for x, count in claims.items() if count > 1]:
+        raise InputError(f"{listing(twice)} cannot have two reasons.")
+    return card.model_copy(update={"reasons": tuple(x for x in every if x.variables or x.bins)})
+
+
+def _bare(card: CardData) -> Iterator[str]:
+    """The variables that would go by their names."""
+    sizes = {c.name: len(c.bins) for c in card.characteristics}
+    sizes |= {SEGMENT: len(card.segments) * (card.reasons_against != "cutoff")}
+    worded = {name for reason in card.reasons for name in reason.variables}
+    for name in (x for c in card.characteristics for x in named_in_reasons(card, c)):
+        if name not in worded and plain_name(name) in codes_of(card, name, sizes.get(name, 1)):
+            yield plain_name(name)
+
+
+def _positions(variable: Characteristic, places: list[Value], code: str) -> Iterator[int]:
     rule, labels = variable.rule, variable.rule.labels()
     for place in places:
         if (position := rule.find(place)) is None:
-            hint = did_you_mean(str(place), labels)
-            raise InputError(f"{where}: {variable.name} has no bin {place!r}. {hint}")
+            continue
         if str(place).casefold() == "missing" and rule.kinds()[position] in ("interval", "group"):
-            warn(f"{where} is given for all of {variable.name}'s bin {labels[position]!r}.")
+            shared = f"{variable.name}'s bin {labels[position]!r}"
+            warn(f"The reason {code!r} is given for all of {shared}.")
         yield position

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -444,15 +445,50 @@ def delong_test(
     )
     refuse_misaligned(bad=bad, groups=groups)
     outcomes = _outcomes(goods, bads, weighting, groups, rows=good is None)
-    rankings = [_ranking(goods, bads, values, higher_is_safer) for values in scores]
-    safer = [np.tile(values if higher_is_safer else -values, 2) for values in scores]
-    first, second = (auc_terms(*pair, outcomes.bad) for pair in zip(rankings, safer, strict=True))
-    units, totals = _units(outcomes, first - second), np.array([goods.sum(), bads.sum()])
-    sizes, gap = totals / units, rankings[0].auc - rankings[1].auc
-    _warn_if_few(sizes[1])
-    error = _delong_error((first - second).reshape(2, -1) * totals[:, None], (goods, bads), sizes)
-    z = math.copysign(_ratio(abs(gap), error), gap)
-    return TestResult(z, float(2 * ndtr(-abs(z))))
+    _ranking(goods, bads, scores[0], higher_is_safer)  # which refuses a sample of one class
+    new, old = (np.tile(values if higher_is_safer else -values, 2) for values in scores)
+    gap = gini_gap(old, new, outcomes)
+    return TestResult(gap.z, gap.pvalue)
+
+
+@dataclass(frozen=True)
+class GiniGap:
+    """Two scores of the same loans, with DeLong's error of the difference in their Ginis."""
+
+    old: float
+    new: float
+    error: float
+    bads: float  # independent ones
+
+    @classmethod
+    def between(cls, old: Floats, new: Floats, outcomes: Outcomes) -> "GiniGap":
+        """A higher score is safer."""
+        bad, weight = outcomes.bad, outcomes.weights
+        before, after = (Ranking.of_rows(bad, x, weight) for x in (old, new))
+        terms = auc_terms(after, new, bad) - auc_terms(before, old, bad)
+        sizes, sides = before.totals / _units(outcomes, terms), (~bad, bad)
+        placements = (terms[x] * weight[x].sum() for x in sides)
+        error = _delong_error(placements, (weight[x] for x in sides), sizes)
+        return cls(before.gini, after.gini, 2 * error, sizes[1])
+
+    @property
+    def z(self) -> float:
+        return math.copysign(_ratio(abs(self.new - self.old), self.error), self.new - self.old)
+
+    @property
+    def pvalue(self) -> float:
+        return float(2 * ndtr(-abs(self.z)))
+
+    def figures(self) -> dict[str, float]:
+        gap, reach = self.new - self.old, 1.96 * self.error
+        interval = {"difference": gap, "low": gap - reach, "high": gap + reach}
+        return {"old": self.old, "new": self.new, **interval, "pvalue": self.pvalue}
+
+
+def gini_gap(old: Floats, new: Floats, outcomes: Outcomes) -> GiniGap:
+    gap = GiniGap.between(old, new, outcomes)
+    _warn_if_few(gap.bads)
+    return gap
 
 
 def gini_error(ranking: Ranking, units: Units) -> float:

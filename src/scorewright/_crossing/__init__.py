@@ -1,0 +1,1 @@
+"""Searching for interactions: small grids over two variables, on top of an additive card."""

@@ -1,0 +1,59 @@
+"""Keeping outcomes, ids and protected columns out of a card."""
+
+from collections.abc import Iterator, Sequence
+
+from scorewright.card.derived import columns_of, input_columns
+from scorewright.card.design import Protected
+from scorewright.card.record import Record
+from scorewright.errors import InputError, listing
+from scorewright.pipeline.plan import Plan
+from scorewright.project.config import Config
+from scorewright.review.groups import banded
+from scorewright.tables.labels import spelling
+from scorewright.tables.names import find_columns, loose_name
+
+
+def protected_columns(config: Config, columns: Sequence[str]) -> list[Protected]:
+    if (section := config.fairness) is None:
+        return []
+    names = list(dict.fromkeys(find_columns(section.protected, columns, "[fairness]").values()))
+    where = "[fairness], among its `protected` columns,"
+    bands = {x: section.bands[n] for n, x in find_columns(section.bands, names, where).items()}
+    named = find_columns(section.reference, names, where)
+    reference = {x: spelling(section.reference[n]) for n, x in named.items()}
+    return [banded(name, bands.get(name, ()), reference.get(name)) for name in names]
+
+
+def refuse_disguises(plan: Plan, config: Config, roles: dict[str, str]) -> None:
+    """A loan's age may be derived from the period, but nothing from an outcome or an id."""
+    barred = {loose_name(name): role for name, role in roles.items() if role != "period"}
+    for name in plan.candidates:
+        for source in _sources([name], plan) & set(barred):
+            raise InputError(
+                f"{name!r} is made from the {barred[source]}, so it cannot be a predictor."
+            )
+    for owner, read in conditions(plan, config):
+        for source in _sources(read, plan) & set(barred):
+            if barred[source] in ("target", "outcome"):
+                raise InputError(f"{owner} reads the {barred[source]}, which no applicant has.")
+
+
+def protected_reads(plan: Plan, config: Config, protected: Sequence[Protected]) -> Record:
+    """A rule such as a least age may be lawful, so it is only pointed out."""
+    record = Record()
+    for owner, read in conditions(plan, config):
+        if used := [x.column for x in protected if loose_name(x.column) in _sources(read, plan)]:
+            record.add("fairness", None, "warning", f"{owner} reads the protected {listing(used)}.")
+    return record
+
+
+def conditions(plan: Plan, config: Config) -> Iterator[tuple[str, list[str]]]:
+    """Each segment and each rule, with the columns that it reads."""
+    for name, rule in plan.conditions.items():
+        yield f"The segment {name!r}", columns_of(rule)
+    for name, own in config.adjustments.rules.items() if config.adjustments else ():
+        yield f"The rule {name!r}", columns_of(own.when)
+
+
+def _sources(names: Sequence[str], plan: Plan) -> set[str]:
+    return set(map(loose_name, input_columns(names, plan.derived)))
