@@ -30,6 +30,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.gini
+	$(BIN)/python -m benchmarks.interactions
 	$(BIN)/python -m benchmarks.editor
 	$(BIN)/python -m benchmarks.lights
 	$(BIN)/python -m benchmarks.reject_inference

@@ -77,14 +77,14 @@ def cross_validate(fit, X, y):
             pds, *sizes = fit(X.iloc[train], y.iloc[train], X.iloc[test], bad)
             log_odds = logit(np.asarray(pds))
             folds.append([gini(bad, -log_odds), calibration_slope(bad, log_odds), *sizes])
-    return np.mean(folds, axis=0)
+    return np.array(folds)
 
 
 if __name__ == "__main__":
     data, rows = [load(name) for name in SETS], []
     warnings.simplefilter("ignore")
     for name, fit in list(MODELS.items())[: 4 if "--no-peers" in sys.argv else None]:
-        found = np.array([cross_validate(fit, X, y) for X, y in data])
+        found = np.array([cross_validate(fit, X, y).mean(axis=0) for X, y in data])
         means = zip(found.mean(axis=0), FIGURES.values(), strict=True)
         cells = ("" if np.isnan(mean) else format(mean, form) for mean, form in means)
         rows.append([name, *(f"{x:.3f}" for x in found[:, 0]), *cells])

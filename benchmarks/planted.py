@@ -4,6 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from scorewright import ScorecardPipeline, develop
+from scorewright.validation import gini
+
+BY_HOME = {"renters": "home = 'rent'", "others": "TRUE"}
+
 
 def planted(kind, rows, seed):
     """The predictors, the outcomes and the true log-odds. `e` and `f` are noise."""
@@ -25,3 +30,23 @@ def planted(kind, rows, seed):
     }
     log_odds = log_odds + extras[kind]
     return X, pd.Series(random.random(rows) < expit(log_odds)).astype(int), log_odds
+
+
+def recovered(kind, seed, refit="woe"):
+    """The share of the Gini between the additive card and the true model that is won back."""
+    (X, y, _), (fresh, bad, truth) = planted(kind, 20_000, seed), planted(kind, 100_000, 1000)
+    options = {"segments": BY_HOME} if kind == "segments" else {"interactions": 3}
+    cards = (ScorecardPipeline(refit=refit, **x).fit(X, y).card_ for x in ({}, options))
+    additive, ours = (gini(bad, card.score(fresh)["score"]) for card in cards)
+    return (ours - additive) / (gini(bad, -truth) - additive)
+
+
+def chosen_in_vain(rows, seed):
+    """On additive data: whether a grid is kept, given segments pay, and a proposed split pays."""
+    X, y, _ = planted("additive", rows, seed)
+    card = ScorecardPipeline(interactions=3).fit(X, y).card_
+    config = {"data": {"target": "bad"}, "segments": BY_HOME}
+    config["validation"] = {"propose_segments": True}
+    summary = develop(config, data=X.assign(bad=y)).summary
+    proposed = any(x["pays"] for x in summary["proposed_segments"])
+    return any(" x " in name for name in card.variables), summary["single_card"]["pays"], proposed

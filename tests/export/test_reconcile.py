@@ -43,7 +43,7 @@ def planted(card, variable, old, new):
     return edit
 
 
-@pytest.mark.parametrize("which", [*SEEDS[:3], *expressions.CARDS])
+@pytest.mark.parametrize("which", [*SEEDS[:3], *SEEDS[4:], *expressions.CARDS])
 @pytest.mark.slow
 def test_the_cases_hit_every_bin_and_the_export_reconciles(run, query, which):
     card = case(which)[0] if which in SEEDS else expressions.card_for(which)

@@ -167,3 +167,18 @@ def test_months_between_is_sparks_own(session):
     theirs = session.createDataFrame(frame).selectExpr("months_between(a, b, false)").collect()
     ours = compute("MONTHS_BETWEEN(a, b)", dict(frame.items()), frame.index)[0]
     np.testing.assert_allclose(ours, [row[0] for row in theirs], rtol=1e-13)
+
+
+def test_segments_and_adjustments_are_reviewed_as_from_rows(session, spark):
+    card, rows, _ = case(4)
+    rows = pd.concat([rows] * 3, ignore_index=True)
+    rows = rows.assign(bad=(rows.index % 7 < 2) * 1, w=rows.index % 4 + 1.0)
+    with quiet():
+        options = {"weighting": "sampling", "weight": "w"}
+        found = spark.validate(card, distributed(session, rows), target="bad", **options)
+        expected = review.validate(
+            card, rows, rows["bad"], sample_weight=rows["w"], weighting="sampling"
+        )
+    assert found.unscored == expected.unscored > 0
+    for table in ("lights", "stability", "bins", "segments", "adjustments"):
+        pd.testing.assert_frame_equal(getattr(found, table)(), getattr(expected, table)())

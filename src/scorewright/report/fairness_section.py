@@ -106,7 +106,7 @@ def _proxies(lines: list[dict[str, Any]]) -> Table:
 def _alternatives(tried: dict[str, Any], cards: list[dict[str, Any]]) -> Iterator[Block]:
     group, count = printable(f"{tried['column']} {tried['group']}"), len(tried["cards"]) - 1
     if not cards[1:]:
-        yield f"Of {plural(count, 'card')} with a variable dropped or swapped, none approves more of {group}."
+        yield f"Of {plural(count, 'alternative')}, none approves more of {group}."
         return
     rows = [cards[0] | {"gain": None}] + [
         x | {"number": at, "gain": with_interval(x | {"value": x["gain"]}, "+z.3f")}
@@ -116,6 +116,7 @@ def _alternatives(tried: dict[str, Any], cards: list[dict[str, Any]]) -> Iterato
     columns |= {"impact_ratio": ("Impact ratio", ".3f"), "gain": ("Its change", "g")}
     yield Table.of(rows, columns, f"Alternatives with less disparity for {group}")
     yield (
-        f"These are the best of {count}. Each is refitted, and approves {tried['approval_rate']:.1%} "
-        "by its own score. One that is picked from them needs a fresh sample to confirm it."
+        f"These are the best of {count}. Each is refitted, and approves "
+        f"{tried['approval_rate']:.1%} by its own score. One that is picked from them needs a "
+        "fresh sample to confirm it."
     )

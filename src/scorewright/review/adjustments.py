@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from scorewright._arrays import Floats, Mask
 from scorewright._counts.means import Mean, rate, worth
@@ -21,6 +21,7 @@ from scorewright.validation.discrimination import GiniGap
 
 # Adjustments are few and deliberate, so a fifth of the drop that marks a failing card counts.
 _OF_A_GINI_DROP = 0.2
+_TINY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Adjustments:
     def _line(self, rule: Adjustment, hit: Mask) -> dict[str, Any]:
         outcomes = self.rows.outcomes
         line: dict[str, Any] = {"rule": rule.name, "effect": rule.in_words()}
-        line["rows"] = round(float(outcomes.loans @ hit))
+        line["rows"] = self.rows.count(hit)
         line["share"] = float(outcomes.weights @ hit) / outcomes.total
         if hit.any():
             line["model_pd"], line["final_pd"] = (
@@ -58,13 +59,25 @@ class Adjustments:
             return "never applied"
         card, is_kind = self.rows.card, self._is_kind(rule)
         alone = final_score(card, self.rows.own, [x & (own is rule) for own, x in self._pairs])
-        pvalues = (self._too_many_bads(pds, hit) for pds in (self._pds[0], card.pd_at(alone)))
+        pvalues = (
+            self._too_many_bads(self._level(x), hit) for x in (self._pds[0], card.pd_at(alone))
+        )
         of_model, of_rule = (1 - p if is_kind else p for p in pvalues)
         if of_model > 0.975:
             return "contradicted"
         if of_rule > 0.975:
             return "too strong"
         return "borne out" if of_model < 0.025 else "cannot tell"
+
+    def _level(self, pds: Floats) -> Floats:
+        """Moved to the sample's bad rate, so that a bad year does not bear out every harsh rule."""
+        log_odds = logit(pds.clip(_TINY, 1 - _TINY))
+        return expit(log_odds + self._shift(log_odds, np.ones(len(pds), dtype=bool)))
+
+    def _shift(self, log_odds: Floats, rows: Mask) -> float:
+        seen = Mean.of(self.rows.outcomes.bad, rows, self.rows.outcomes).value
+        weights = self.rows.outcomes.weights[rows]
+        return shift_to(min(max(seen, _TINY), 1 - _TINY), log_odds[rows], weights)
 
     def _is_kind(self, rule: Adjustment) -> bool:
         return self.rows.card.scale.sign * rule.points + rule.notches > 0
@@ -115,8 +128,7 @@ class Adjustments:
 
     def _too_kind(self, rule: Adjustment, hit: Mask, thresholds: Thresholds, tests: int) -> Light:
         line, pvalue = self._line(rule, hit), self._too_many_bads(self._pds[1], hit)
-        seen, pds = (np.clip(x, 1e-12, 1 - 1e-12) for x in (line["bad_rate"], self._pds[1][hit]))
-        factor = math.exp(shift_to(float(seen), logit(pds), self.rows.outcomes.weights[hit]))
+        factor = math.exp(self._shift(logit(self._pds[1].clip(_TINY, 1 - _TINY)), hit))
         finding = (
             f"Under the rule {rule.name!r} the bad rate is {line['bad_rate']:.2%}, against a "
             f"final PD of {line['final_pd']:.2%}."

@@ -80,7 +80,7 @@ class Fairness:
         lines = []
         for name, rows in self.groups.members.items():
             head = {"column": self.groups.column, "group": name, "reference": self.reference}
-            size = {"rows": round(float(self.rows.outcomes.loans @ rows))}
+            size = {"rows": self.rows.count(rows)}
             for measure, cutoff, found in self._measures(name, rows):
                 status = "cannot tell" if math.isnan(found.value) else "measured"
                 own = {"measure": measure, "cutoff": cutoff, **found._asdict(), "status": status}

@@ -19,12 +19,16 @@ class ScoredRows:
     codes: Sequence[Ints]  # in the card's slots, of which the adjustments' are the last
     barred: Mask  # not accepted, whatever the score
     outcomes: Outcomes
+    pooled: Floats | None = None  # each line's loans, if some of unequal weight share a line
 
     @classmethod
     def joined(cls, parts: Sequence["ScoredRows"]) -> "ScoredRows":
         own, barred = map(np.concatenate, zip(*((x.own, x.barred) for x in parts), strict=True))
         codes = [np.concatenate(x) for x in zip(*(part.codes for part in parts), strict=True)]
         return cls(parts[0].card, own, codes, barred, Outcomes.joined([x.outcomes for x in parts]))
+
+    def count(self, rows: Mask) -> int:
+        return round(float((self.outcomes.loans if self.pooled is None else self.pooled) @ rows))
 
     @property
     def applies(self) -> list[Mask]:

@@ -194,7 +194,8 @@ def _adjusted_rows(
     bad = lines["bad"].to_numpy() == 1
     outcomes = Outcomes(bad, total, groups, weighting, copies=total**2 / squares)
     codes, barred = [lines[name].to_numpy(int) for name in flags], np.zeros(len(lines), bool)
-    return ScoredRows(card, lines["own"].to_numpy(float), codes, barred, outcomes)
+    own, loans = (lines[name].to_numpy(float) for name in ("own", "loans"))
+    return ScoredRows(card, own, codes, barred, outcomes, loans)
 
 
 def _binned(card: Scorecard, frame: DataFrame, bad: Column, named: dict[str, Column]) -> DataFrame:
