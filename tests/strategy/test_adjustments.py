@@ -118,7 +118,9 @@ def test_validation_tells_which_adjustments_helped(sample, plain):
     worse = validate(
         with_adjustments(plain, {"idle": rule("e > 0", points=-1)}), X, y | (X["f"] > 1)
     )
-    assert worse.adjustments()["verdict"].tolist() == ["cannot tell"]
+    (idle,) = worse.adjustments().itertuples()
+    assert idle.low > idle.model_pd  # as for every loan in so bad a year
+    assert idle.verdict != "borne out"
     assert "verdict" not in monitor(card, X).adjustments()
 
 

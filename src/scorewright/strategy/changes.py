@@ -51,7 +51,7 @@ def with_changeable(card: Scorecard, changeable: Mapping[str, str]) -> Scorecard
     Scorecard
     """
     data, marks = data_of(card), checked(_Marks, {"changeable": changeable}, "The marks").changeable
-    used = [*inputs_of(data), *(x.name for x in definitions(data))]
+    used = _used(data)
     names = find_columns(marks, list(dict.fromkeys([*used, *_unused(data)])), "`changeable`")
     pairs = tuple((names[name], way) for name, way in marks.items() if names[name] in used)
     if not pairs:
@@ -59,6 +59,10 @@ def with_changeable(card: Scorecard, changeable: Mapping[str, str]) -> Scorecard
     _Search.of(data.model_copy(update={"changeable": pairs}))
     reason = ", ".join(f"{name} {way}" for name, way in pairs)
     return Scorecard(data.amended("changeable", reason, changeable=pairs))
+
+
+def _used(card: CardData) -> list[str]:
+    return [*inputs_of(card), *(x.name for x in definitions(card))]
 
 
 def _unused(card: CardData) -> list[str]:
@@ -103,6 +107,10 @@ def counterfactuals(card: Scorecard, applicants: pd.DataFrame) -> pd.DataFrame:
 
 def changes_for(card: CardData, binned: scoring.BinCodes) -> pd.DataFrame:
     """Indexed by the positions of the rejected rows."""
+    # A variable may have been read only by adjustments that were since replaced.
+    card = card.model_copy(
+        update={"changeable": [x for x in card.changeable if x[0] in _used(card)]}
+    )
     if not (card.changeable and card.cutoffs):
         raise InputError("That needs a card with a cut-off, and with variables marked changeable.")
     search, decision = _Search.of(card), results(card, binned, reasons=0, points=False)["decision"]
