@@ -11,14 +11,21 @@ from benchmarks.public import SETS, load, print_table
 
 
 def gradient_boosting(X, y, test, _):
-    labels = {x: X[x].astype("category").dtype for x in X.select_dtypes(exclude="number")}
-    test = test.assign(**{x: test[x].where(test[x].isin(X[x])) for x in labels})
-    model = HistGradientBoostingClassifier(max_depth=4, learning_rate=0.05, random_state=0)
-    return (
-        model.set_params(max_iter=150)
-        .fit(X.astype(labels), y)
-        .predict_proba(test.astype(labels))[:, 1],
+    codes = {
+        x: {k: at for at, k in enumerate(X[x].dropna().unique())}
+        for x in X.select_dtypes(exclude="number")
+    }
+    X, test = (
+        x.assign(**{n: x[n].map(own) for n, own in codes.items()}).astype(float) for x in (X, test)
     )
+    model = HistGradientBoostingClassifier(
+        max_depth=4,
+        learning_rate=0.05,
+        max_iter=150,
+        categorical_features=list(codes) or None,
+        random_state=0,
+    )
+    return (model.fit(X, y).predict_proba(test)[:, 1],)
 
 
 def on_public_sets():

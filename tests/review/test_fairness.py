@@ -210,3 +210,12 @@ def test_the_command_line_takes_columns_and_bands(run, sample, card, tmp_path):
     assert (
         "bands" in run("monitor", "card.json", "loans.csv", "--protected", "d=x", status=2).stderr
     )
+
+
+def test_alternatives_are_found_with_rejects_too(sample, tmp_path):
+    sample[0][:1500].to_csv(tmp_path / "rejects.csv", index=False)
+    with quiet():
+        (found,) = developed(sample, rejects={"path": tmp_path / "rejects.csv"}).summary[
+            "alternatives"
+        ]
+    assert {x["change"]: x for x in found["cards"]}["swap b for twin"]["gain"] > 0

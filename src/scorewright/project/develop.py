@@ -84,14 +84,16 @@ def develop(
     if not isinstance(config, Config):
         config = Config.read(config, {} if data is None else {"path": path})
     pipeline, plan, samples, loaded = prepared(config, frame)
-    draft = samples.draft(plan, waterfall=loaded.waterfall.lines, notes=loaded.notes)
+    seeks_alternatives = bool(config.fairness and config.fairness.alternatives)
+    editable = replace(plan, open_to_edits=seeks_alternatives)
+    draft = samples.draft(editable, waterfall=loaded.waterfall.lines, notes=loaded.notes)
     fitted = _finished(draft, Policy(config, plan, samples), len(loaded.notes))
     Stage.VALIDATING.begin()
     named = {"train": samples.train, **samples.held_out}
     card, reviews = _reviews(fitted.card, samples, config)
     fitted = replace(fitted, card=card)
     summary = _summary(fitted.card, reviews) | _comparisons(fitted, plan, samples, config)
-    if config.fairness and config.fairness.alternatives:
+    if seeks_alternatives:
         summary["alternatives"] = alternatives(draft, fitted, samples, reviews)
     inputs = _inputs(plan, loaded, config)
     pipeline.ignore = [n for n in pipeline.ignore if n in inputs or n not in loaded.roles]
