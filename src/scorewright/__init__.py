@@ -7,21 +7,27 @@ from scorewright._version import __version__
 from scorewright.errors import InputError, ScorewrightWarning
 
 if TYPE_CHECKING:
+    from scorewright._backtest.result import Backtest
+    from scorewright._backtest.run import backtest
     from scorewright.card import Scorecard
     from scorewright.pipeline import ScorecardPipeline
     from scorewright.project.develop import develop
     from scorewright.project.development import Development
 
 __all__ = [
+    "Backtest",
     "Development",
     "InputError",
     "Scorecard",
     "ScorecardPipeline",
     "ScorewrightWarning",
     "__version__",
+    "backtest",
     "develop",
 ]
 _HOMES = {
+    "Backtest": "_backtest.result",
+    "backtest": "_backtest.run",
     "Development": "project.development",
     "Scorecard": "card",
     "ScorecardPipeline": "pipeline",

@@ -16,6 +16,7 @@ from scorewright.card.display import printable
 from scorewright.card.scorecard import MOST_REASONS
 from scorewright.cli import card_commands, terminal
 from scorewright.cli import options as shared
+from scorewright.cli.backtest_command import backtest
 from scorewright.cli.options import given
 from scorewright.errors import InputError, plural
 
@@ -250,8 +251,7 @@ def _review(
         with terminal.row_bar() as progress:
             review, written = run_review(card, request, thresholds, out, progress, report=report)
         terminal.say_written(repr(review), written)
-    failing = {"amber": ("amber", "red"), "red": ("red",), None: ()}[fail_on]
-    if review.light in failing or review.unscored:
+    if shared.fails(review.light, fail_on) or review.unscored:
         raise typer.Exit(1)
 
 
@@ -308,6 +308,7 @@ def reconcile(
         raise typer.Exit(1)
 
 
+app.command()(backtest)
 app.command()(card_commands.edit)
 app.command()(card_commands.compare)
 app.command("import")(card_commands.import_card)

@@ -91,3 +91,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 def read_options(reading: dict[str, Any]) -> ReadOptions:
     return checked(ReadOptions, given(**reading), "The options")
+
+
+def fails(light: str, fail_on: str | None) -> bool:
+    return light in {"amber": ("amber", "red"), "red": ("red",), None: ()}[fail_on]

@@ -9,15 +9,17 @@ from scorewright.loss.capital import (
     stressed_pd,
 )
 from scorewright.loss.exposure import ccf, realised_ccf
+from scorewright.loss.floors import foundation_lgd
 from scorewright.loss.lgd import (
     downturn_lgd,
     implied_historical_lgd,
     implied_market_lgd,
     long_run_lgd,
     market_lgd,
-    workout_lgd,
 )
+from scorewright.loss.lifetime import lifetime_expected_loss
 from scorewright.loss.models import BetaLinear, FractionalLogit, TwoStage
+from scorewright.loss.workouts import workout_lgd
 
 __all__ = [
     "BetaLinear",
@@ -30,8 +32,10 @@ __all__ = [
     "clar",
     "downturn_lgd",
     "expected_loss",
+    "foundation_lgd",
     "implied_historical_lgd",
     "implied_market_lgd",
+    "lifetime_expected_loss",
     "long_run_lgd",
     "market_lgd",
     "realised_ccf",

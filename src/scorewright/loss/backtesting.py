@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from scorewright._arrays import Floats
+from scorewright._arrays import Floats, Ints
 from scorewright._counts.ranking import band_starts
 from scorewright.errors import InputError
 from scorewright.validation.inputs import vectors
@@ -23,9 +23,8 @@ def _floors(predicted: Floats, bands: int | Sequence[float]) -> Floats:
     return np.append(-np.inf, values[band_starts(counts.astype(float), int(bands))[1:]])
 
 
-def _twice_the_area(shares: list[tuple[float, float]]) -> float:
-    x, y = np.array([(0, 0), *shares]).T
-    return float(2 * np.trapezoid(y, x))
+def _twice_the_area(curve: Floats) -> float:
+    return float(2 * np.trapezoid(curve[:, 1], curve[:, 0]))
 
 
 def clar(realised: ArrayLike, predicted: ArrayLike, *, bands: int | Sequence[float] = 10) -> float:
@@ -48,13 +47,18 @@ def clar(realised: ArrayLike, predicted: ArrayLike, *, bands: int | Sequence[flo
     float
     """
     actual, expected = vectors(realised=realised, predicted=predicted)
+    return _twice_the_area(clar_curve(actual, expected, bands))
+
+
+def clar_curve(actual: Floats, expected: Floats, bands: int | Sequence[float]) -> Floats:
+    """Through each band from the worst: the share of all, and the share that is so far in both."""
     _, level, ties = np.unique(-actual, return_inverse=True, return_counts=True)
-    worse, shares = np.cumsum(ties) - ties, []
+    worse, shares = np.cumsum(ties) - ties, [(0.0, 0.0)]
     for floor in _floors(expected, bands)[::-1]:
         so_far = expected >= floor
         also = np.clip((so_far.sum() - worse) / ties, 0, 1)[level]
         shares.append((so_far.mean(), also[so_far].sum() / len(actual)))
-    return _twice_the_area(shares)
+    return np.array(shares)
 
 
 def accuracy_ratio(
@@ -76,10 +80,19 @@ def accuracy_ratio(
     float
     """
     actual, expected = vectors(realised=realised, predicted=predicted)
-    floors = _floors(expected, bands)[::-1]
-    return _twice_the_area(
+    return _twice_the_area(accuracy_curve(actual, expected, bands))
+
+
+def accuracy_curve(actual: Floats, expected: Floats, bands: int | Sequence[float]) -> Floats:
+    floors = [np.inf, *_floors(expected, bands)[::-1]]
+    return np.array(
         [((expected >= x).mean(), (np.minimum(expected, actual) >= x).mean()) for x in floors]
     )
+
+
+def bands_of(expected: Floats, bands: int | Sequence[float]) -> Ints:
+    """Counted from 1."""
+    return np.searchsorted(_floors(expected, bands), expected, side="right")
 
 
 def backtest(
@@ -102,14 +115,16 @@ def backtest(
         `count`, `predicted`, `realised`, `mse`, `statistic` and `pvalue`.
     """
     actual, expected = vectors(realised=realised, predicted=predicted)
+    keys = bands_of(expected, bands), np.full(len(actual), "all")
+    return pd.concat([tested_by(key, actual, expected) for key in keys]).rename_axis("band")
+
+
+def tested_by(key: np.ndarray, actual: Floats, expected: Floats) -> pd.DataFrame:
     rows = pd.DataFrame({"predicted": expected, "realised": actual, "gap": actual - expected})
-    rows["mse"] = rows["gap"] ** 2
-    band = np.searchsorted(_floors(expected, bands), expected, side="right")
-    tables = []
-    for groups in (rows.groupby(band), rows.groupby(np.full(len(rows), "all"))):
-        table, count = groups.mean(), groups.size()
-        statistic = table.pop("gap") / groups["gap"].sem()
-        table.insert(0, "count", count)
-        pvalue = stdtr(count.to_numpy() - 1, -statistic.to_numpy())
-        tables.append(table.assign(statistic=statistic, pvalue=pvalue))
-    return pd.concat(tables).rename_axis("band")
+    groups = rows.assign(mse=rows["gap"] ** 2).groupby(key)
+    table, count = groups.mean(), groups.size()
+    statistic = table.pop("gap") / groups["gap"].sem()
+    table.insert(0, "count", count)
+    return table.assign(
+        statistic=statistic, pvalue=stdtr(count.to_numpy() - 1, -statistic.to_numpy())
+    )

@@ -5,7 +5,7 @@ CRE32, both as in force from 2023.
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas
@@ -13,28 +13,33 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from scorewright._arrays import Floats
-from scorewright.errors import InputError, did_you_mean
+from scorewright.errors import InputError, plural, warn
+from scorewright.loss.floors import (
+    AssetClass,
+    Collateral,
+    floored_lgd,
+    floored_pd,
+    require_known,
+    require_lgd,
+)
 from scorewright.loss.shapes import Figures, shaped_like
 from scorewright.validation import inputs
 from scorewright.validation.one_factor import conditional_pd
 
-AssetClass: TypeAlias = Literal["mortgage", "revolving", "other_retail", "corporate"]
-
-_PD_FLOORS = {"mortgage": 0.0005, "revolving": 0.001, "other_retail": 0.0005, "corporate": 0.0005}
 _CONFIDENCE = 0.999
-# Costs can take an LGD past 1, but an estimate past this one is a percentage.
-_MOST_LGD = 2
 # In millions, no firm sells this much.
 _MOST_SALES = 1e6
 
 
-def _require_lgd(lgd: Floats) -> None:
-    inputs.require_counts(lgd=lgd)
-    inputs.require("lgd", lgd, lgd <= _MOST_LGD, "must be a share of the exposure, such as 0.45")
-
-
-def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1.0) -> Figures:
-    """PD * LGD * EAD.
+def expected_loss(
+    pd: ArrayLike,
+    lgd: ArrayLike,
+    ead: ArrayLike = 1.0,
+    *,
+    asset_class: AssetClass | None = None,
+    **options: Any,
+) -> Figures:
+    """PD * LGD * EAD. With an `asset_class` it is the regulatory figure, which has floors.
 
     Parameters
     ----------
@@ -44,24 +49,57 @@ def expected_loss(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike = 1.0) -> Figure
         Loss given default, as a share of the exposure.
     ead : float or array
         Exposure at default.
+    asset_class : {"mortgage", "revolving", "other_retail", "corporate"}, optional
+    **options : dict
+        `pd_floor`, `lgd_floor`, `collateral` and `best_estimate`, as for `capital_requirement`.
 
     Returns
     -------
     float, ndarray or Series
         Shaped like the inputs.
     """
-    pds, lgds, eads = inputs.vectors(pd=pd, lgd=lgd, ead=ead)
-    inputs.require_shares(pd=pds)
-    _require_lgd(lgds)
+    eads = inputs.vectors(pd=pd, lgd=lgd, ead=ead)[2]
+    pds, lgds, best = _risks(pd, lgd, asset_class, **options)
     inputs.require_counts(ead=eads)
-    return shaped_like(pds * lgds * eads, pd, lgd, ead)
+    losses = np.where(np.isnan(best), pds * lgds, best) * eads
+    return shaped_like(losses, pd, lgd, ead, *_per_row(**options))
+
+
+def _risks(
+    pd: ArrayLike,
+    lgd: ArrayLike,
+    asset_class: str | None,
+    pd_floor: float | None = None,
+    lgd_floor: float | None = None,
+    collateral: Collateral | None = None,
+    best_estimate: ArrayLike | None = None,
+) -> list[Floats]:
+    """The PDs and LGDs after their floors, and the best estimate of each defaulted exposure."""
+    inputs.refuse_misaligned(pd=pd, lgd=lgd, best_estimate=best_estimate, **(collateral or {}))
+    given = (
+        pandas.Series(np.ravel(np.asarray(best_estimate)))
+        .astype("Float64")
+        .to_numpy(float, na_value=np.nan)
+    )
+    pds, lgds = inputs.vectors(pd=pd, lgd=lgd)
+    pds, lgds = (
+        floored_pd(pds, asset_class, pd_floor),
+        floored_lgd(lgds, asset_class, lgd_floor, collateral),
+    )
+    named = {"pd": pds, "lgd": lgds, "best_estimate": np.nan_to_num(given)}
+    pds, lgds, best = inputs.vectors(**{k: x if len(x) > 1 else x[0] for k, x in named.items()})
+    require_lgd(best, "best_estimate")
+    return [pds, lgds, np.where((pds == 1) & ~np.isnan(given), best, np.nan)]
+
+
+def _per_row(
+    collateral: Collateral | None = None, best_estimate: object = None, **_: object
+) -> list[object]:
+    return [best_estimate, *(collateral or {}).values()]
 
 
 def _correlation(pd: Floats, asset_class: str, sales: Floats | None) -> Floats:
-    if asset_class not in _PD_FLOORS:
-        raise InputError(
-            f"There is no asset class {asset_class!r}. {did_you_mean(asset_class, _PD_FLOORS)}"
-        )
+    require_known(asset_class)
     if sales is not None and asset_class != "corporate":
         raise InputError("`sales` is for the asset class 'corporate' only.")
     if asset_class in ("mortgage", "revolving"):
@@ -83,8 +121,13 @@ def capital_requirement(
     maturity: ArrayLike = 2.5,
     sales: ArrayLike | None = None,
     pd_floor: float | None = None,
+    lgd_floor: float | None = None,
+    collateral: Collateral | None = None,
+    best_estimate: ArrayLike | None = None,
 ) -> Figures:
     """The capital K per unit of exposure: the loss in a one-in-a-thousand year, less the expected.
+
+    For a defaulted exposure it is what its LGD exceeds the `best_estimate` by.
 
     Parameters
     ----------
@@ -99,6 +142,13 @@ def capital_requirement(
         A firm's annual sales in millions of euros; under 50 they give the SME adjustment.
     pd_floor : float, optional
         By default 0.05%, or 0.1% for revolving exposures.
+    lgd_floor : float, optional
+        By default 5% for mortgages, 50% for revolving, 30% for other retail and 25% for corporate
+        exposures, with a warning if it bites. 0 turns it off.
+    collateral : dict, optional
+        As for `foundation_lgd`. It lowers the last two floors.
+    best_estimate : float or array, optional
+        Of the loss on a defaulted exposure, which has a PD of 1. Others may leave it empty.
 
     Returns
     -------
@@ -110,12 +160,9 @@ def capital_requirement(
     >>> round(10_000 * capital_requirement(0.03, 0.5, asset_class="revolving"), 2)
     343.68
     """
-    pds, lgds, years, size = inputs.vectors(pd=pd, lgd=lgd, maturity=maturity, sales=sales)
-    floor = _PD_FLOORS.get(asset_class, 0) if pd_floor is None else pd_floor
-    inputs.require_shares(pd=pds, pd_floor=np.array(floor))
-    _require_lgd(lgds)
+    years, size = inputs.vectors(pd=pd, lgd=lgd, maturity=maturity, sales=sales)[2:]
+    pds, lgds, best = _risks(pd, lgd, asset_class, pd_floor, lgd_floor, collateral, best_estimate)
     inputs.require_counts(maturity=years)
-    pds = np.maximum(pds, floor)
     correlation = _correlation(pds, asset_class, None if sales is None else size)
     capital = lgds * (conditional_pd(pds, correlation, ndtri(_CONFIDENCE)) - pds)
     if asset_class == "corporate":
@@ -123,8 +170,14 @@ def capital_requirement(
             "pd", pds, pds >= 1e-5, "must be at least 0.00001 for the maturity adjustment"
         )
         slope = (0.11852 - 0.05478 * np.log(pds)) ** 2
-        capital *= (1 + (np.clip(years, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope)
-    return shaped_like(capital, pd, lgd, maturity, sales)
+        capital = capital * (1 + (np.clip(years, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope)
+    if unknown := int(((pds == 1) & np.isnan(best)).sum()):
+        warn(
+            f"Without a `best_estimate`, {plural(unknown, 'defaulted exposure')} got no capital: "
+            "the whole LGD was taken as expected."
+        )
+    capital = np.where(np.isnan(best), capital, np.maximum(lgds - best, 0))
+    return shaped_like(capital, pd, lgd, maturity, sales, *_per_row(collateral, best_estimate))
 
 
 def risk_weighted_assets(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike, **options: Any) -> Figures:
@@ -139,7 +192,7 @@ def risk_weighted_assets(pd: ArrayLike, lgd: ArrayLike, ead: ArrayLike, **option
     ead : float or array
         Exposure at default.
     **options : dict
-        `asset_class`, `maturity`, `sales` and `pd_floor`, as for `capital_requirement`.
+        Those of `capital_requirement`.
 
     Returns
     -------
@@ -202,22 +255,27 @@ def stress_test(
     severities : list of float
         As for `stressed_pd`.
     **options : dict
-        `maturity`, `sales` and `pd_floor`, as for `capital_requirement`.
+        Those of `capital_requirement`. The floors hold for the expected loss too.
 
     Returns
     -------
     DataFrame
         One row per severity.
     """
-    scenarios: dict[object, ArrayLike] = {"none": pd}
+    size = {name: options.pop(name) for name in ("maturity", "sales") if name in options}
+    inputs.refuse_misaligned(pd=pd, lgd=lgd, ead=ead, **size)
+    pds, lgds, best = (x if len(x) > 1 else x[0] for x in _risks(pd, lgd, asset_class, **options))
+    scenarios: dict[object, ArrayLike] = {"none": pds}
     for severity in severities:
         scenarios[severity] = stressed_pd(
-            pd, asset_class=asset_class, severity=severity, sales=options.get("sales")
+            pds, asset_class=asset_class, severity=severity, sales=size.get("sales")
         )
+    floored: dict[str, Any] = {"asset_class": asset_class, "pd_floor": options.get("pd_floor")}
+    floored |= {"lgd_floor": 0, "best_estimate": best}
     rows = []
-    for pds in scenarios.values():
-        assets = np.sum(risk_weighted_assets(pds, lgd, ead, asset_class=asset_class, **options))
-        loss = np.sum(expected_loss(pds, lgd, ead))
-        rows.append((np.mean(inputs.vectors(pd=pds)[0]), loss, assets / 12.5, assets))
+    for own in scenarios.values():
+        assets = np.sum(risk_weighted_assets(own, lgds, ead, **floored, **size))
+        loss = np.sum(expected_loss(own, lgds, ead, **floored))
+        rows.append((np.mean(inputs.vectors(pd=own)[0]), loss, assets / 12.5, assets))
     index = pandas.Index(list(scenarios), name="severity")
     return pandas.DataFrame(rows, index, ["mean_pd", "expected_loss", "capital", "rwa"])

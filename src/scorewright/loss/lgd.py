@@ -1,6 +1,7 @@
 """Realised loss given default, and its averages. Nothing is capped: costs can take it above 1."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 import pandas
@@ -8,64 +9,8 @@ from numpy.typing import ArrayLike
 
 from scorewright.errors import InputError, listing
 from scorewright.loss.shapes import Figures, shaped_like
-from scorewright.tables.dates import DateOrder, timestamps
-from scorewright.tables.names import columns_named
+from scorewright.tables.labels import spelling
 from scorewright.validation import inputs
-
-
-def workout_lgd(
-    defaults: pandas.DataFrame,
-    flows: pandas.DataFrame,
-    *,
-    discount_rate: ArrayLike,
-    date_order: DateOrder | None = None,
-) -> pandas.Series:
-    """1 - (recoveries - costs) / EAD, with each cash flow discounted to the day of default.
-
-    Parameters
-    ----------
-    defaults : DataFrame
-        One row per default, with the columns `id`, `date` and `ead`. The result has its index.
-    flows : DataFrame
-        With `id`, `date`, `recovery` and `cost`, both positive or empty.
-    discount_rate : float or array
-        Yearly; overall, or for each default.
-    date_order : {"dmy", "mdy"}, optional
-        For dates such as 03/04/2020.
-
-    Returns
-    -------
-    Series
-    """
-    ids, dates, ead = columns_named(defaults, ["id", "date", "ead"], "`defaults`")
-    owner, paid, recovery, cost = columns_named(
-        flows, ["id", "date", "recovery", "cost"], "`flows`"
-    )
-    eads, rates = inputs.vectors(ead=ead, discount_rate=discount_rate)
-    inputs.require_positive(ead=eads)
-    inputs.require(
-        "discount_rate", rates, (rates > -1) & (rates <= 1), "must be a rate such as 0.05"
-    )
-    if not ids.is_unique:
-        raise InputError(
-            f"`defaults` has {listing(ids[ids.duplicated()])} twice. Give each default its own id."
-        )
-    if flows.empty:
-        return pandas.Series(1.0, defaults.index, name="lgd")
-    at = pandas.Index(ids).get_indexer(pandas.Index(owner))
-    if (at < 0).any():
-        raise InputError(
-            f"`flows` has ids that `defaults` lacks: {listing(owner[at < 0].drop_duplicates())}."
-        )
-    days = (timestamps(paid, date_order) - timestamps(dates, date_order)[at]).days.to_numpy()
-    if (days < 0).any():
-        raise InputError(
-            f"{listing(owner[days < 0].drop_duplicates())} has a cash flow before its default."
-        )
-    recoveries, costs = inputs.vectors(recovery=recovery.fillna(0), cost=cost.fillna(0))
-    inputs.require_counts(recovery=recoveries, cost=costs)
-    present = np.bincount(at, (recoveries - costs) / (1 + rates[at]) ** (days / 365), len(eads))
-    return pandas.Series(1 - present / eads, defaults.index, name="lgd")
 
 
 def market_lgd(price: ArrayLike, ead: ArrayLike) -> Figures:
@@ -184,6 +129,7 @@ def downturn_lgd(
     worst: int = 1,
     confidence: float = 0.95,
     seed: int = 0,
+    default_rates: Mapping[Any, float] | pandas.Series | None = None,
 ) -> float:
     """The mean LGD of the `worst` periods, or an upper bound on the long-run mean.
 
@@ -205,17 +151,21 @@ def downturn_lgd(
         Of the bootstrap's bound.
     seed : int
         The same seed gives the same draw.
+    default_rates : dict or Series, optional
+        Per period. The worst periods are then those of highest default, not of highest LGD.
 
     Returns
     -------
     float
     """
-    loss, size = _by_period(lgd, ead, period)[["loss", "ead"]].to_numpy().T
+    sums = _by_period(lgd, ead, period)
+    loss, size = sums[["loss", "ead"]].to_numpy().T
     if method == "worst":
         if not 1 <= worst <= len(loss):
             raise InputError(f"`worst` must be from 1 to the {len(loss)} periods that there are.")
-        chosen = np.argsort(loss / size)[-worst:]
-        return float(loss[chosen].sum() / size[chosen].sum())
+        badness = loss / size if default_rates is None else _rates_of(sums.index, default_rates)
+        chosen = np.lexsort((loss / size, badness))[-worst:]
+        return float(max(loss[chosen].sum() / size[chosen].sum(), loss.sum() / size.sum()))
     if method != "bootstrap" or len(loss) < 2:
         raise InputError("`method` must be 'worst', or with two periods or more 'bootstrap'.")
     inputs.require_inside(confidence=confidence)
@@ -225,3 +175,10 @@ def downturn_lgd(
     return float(
         max(np.quantile(drawn @ loss / (drawn @ size), confidence), loss.sum() / size.sum())
     )
+
+
+def _rates_of(periods: pandas.Index, rates: Mapping[Any, float] | pandas.Series) -> np.ndarray:
+    known = {spelling(period): rate for period, rate in rates.items()}
+    if lacking := [x for x in map(spelling, periods) if x not in known]:
+        raise InputError(f"`default_rates` lacks the period {listing(lacking)}.")
+    return inputs.vectors(default_rates=[known[spelling(x)] for x in periods])[0]

@@ -1,7 +1,7 @@
 """Default rates and migrations from a dated history of ratings."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -22,10 +22,11 @@ from scorewright.validation.agreement import grade_codes
 Method: TypeAlias = Literal["cohort", "hazard"]
 Withdrawals: TypeAlias = Literal["exclude", "keep"]
 Cures: TypeAlias = Literal["never", "within_12_months", "by_cohort_end"]
+Date: TypeAlias = str | dt.date
 _DAYS_IN_MONTH = 365.25 / 12
 
 
-class _Estimation(BaseModel):
+class Estimation(BaseModel):
     model_config = STRICT
 
     method: Method = "cohort"
@@ -69,11 +70,10 @@ class RatingHistory:
         date_order: DateOrder | None = None,
     ) -> None:
         ids, dates, ratings = columns_named(frame, [id, date, rating], "RatingHistory")
-        self._names = pd.Index([*grades, default, withdrawn])
-        self._default, self._withdrawn = len(grades), len(grades) + 1
+        names = pd.Index([*grades, default, withdrawn])
         labels = cells.as_labels(ratings)
         spelt = pd.Series([*map(str.strip, labels.names), None]).iloc[labels.codes]
-        states = grade_codes(spelt, self._names.map(spelling))
+        states = grade_codes(spelt, names.map(spelling))
         rows = pd.DataFrame(
             {"id": account_codes(ids), "date": timestamps(dates, date_order), "state": states}
         )
@@ -82,6 +82,12 @@ class RatingHistory:
             warn(
                 f"{plural(clashes, 'rating')} gave way to a later row for the same obligor and day."
             )
+        self._keep(rows, names, start, end)
+
+    def _keep(
+        self, rows: pd.DataFrame, names: pd.Index, start: Date | None, end: Date | None
+    ) -> None:
+        self._names, self._default, self._withdrawn = names, len(names) - 2, len(names) - 1
         self._start = pd.Timestamp(start or rows["date"].min())
         self._end = pd.Timestamp(end or rows["date"].max())
         rows = rows[rows["date"] <= self._end].drop_duplicates(["id", "date"], keep="last")
@@ -118,7 +124,7 @@ class RatingHistory:
         """
         options: dict[str, object] = {"method": method, "horizon": horizon, "every": every}
         options |= {"withdrawals": withdrawals, "cures": cures}
-        return self._estimate(checked(_Estimation, options, "migrations"))[0]
+        return self._estimate(checked(Estimation, options, "migrations"))[0]
 
     def default_rates(self, **options: Any) -> pd.DataFrame:
         """Each grade's default rate, with the options of `migrations`.
@@ -136,7 +142,7 @@ class RatingHistory:
         DataFrame
             `n`, `defaults` and `default_rate` per grade.
         """
-        matrix, counts, sizes = self._estimate(checked(_Estimation, options, "default_rates"))
+        matrix, counts, sizes = self._estimate(checked(Estimation, options, "default_rates"))
         grades = slice(self._default)
         columns = {
             "n": sizes,
@@ -147,9 +153,9 @@ class RatingHistory:
             {name: x[grades] for name, x in columns.items()}, self._names[grades].rename("grade")
         )
 
-    def _estimate(self, options: _Estimation) -> tuple[pd.DataFrame, Floats, Floats]:
+    def _estimate(self, options: Estimation) -> tuple[pd.DataFrame, Floats, Floats]:
         size = len(self._names) - (options.withdrawals == "exclude")
-        rows = self._without_quick_cures() if options.cures == "within_12_months" else self._rows
+        rows = self._counted(options)
         if options.method == "cohort":
             counts = self._cohort_counts(rows, options)[:size, :size]
             sizes = counts.sum(axis=1)
@@ -166,8 +172,10 @@ class RatingHistory:
         names = self._names[:size]
         return pd.DataFrame(matrix, names.rename("from"), names.rename("to")), counts, sizes
 
-    def _without_quick_cures(self) -> pd.DataFrame:
-        rows = self._rows
+    def _counted(self, options: Estimation) -> pd.DataFrame:
+        """Without the defaults that a quick cure undoes."""
+        if (rows := self._rows).empty or options.cures != "within_12_months":
+            return rows
         after = rows.groupby("id").shift(-1)
         quick = after["date"] <= add_months(rows["date"].to_numpy(), 12)
         return _changes(
@@ -178,14 +186,26 @@ class RatingHistory:
         size, performing = len(self._names), before < self._default
         return sums_by((before * size + after)[performing], None, size**2).reshape(size, size)
 
-    def _cohort_counts(self, rows: pd.DataFrame, options: _Estimation) -> Floats:
+    def _cohort_counts(self, rows: pd.DataFrame, options: Estimation) -> Floats:
+        cohorts = self._cohorts(rows, options)
+        return np.sum(
+            [self._count(*x[["before", "after"]].to_numpy().T) for _, x in cohorts], axis=0
+        )
+
+    def _cohorts(
+        self, rows: pd.DataFrame, options: Estimation
+    ) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
         def states(rows: pd.DataFrame) -> pd.Series:
             return rows.groupby("id")["state"].last()
 
         def later(months: int) -> pd.Timestamp:
             return pd.Timestamp(add_months(np.array([self._start.to_datetime64()]), months)[0])
 
-        counts, months = np.zeros((len(self._names),) * 2), 0
+        if later(options.horizon) > self._end:
+            raise InputError(
+                f"The history is shorter than the horizon of {options.horizon} months."
+            )
+        months = 0
         while (end := later(months + options.horizon)) <= self._end:
             start = later(months)
             before = states(rows[rows["date"] <= start])
@@ -197,13 +217,8 @@ class RatingHistory:
                     "id", keep="last"
                 )
             after[after.index.isin(during["id"][during["state"] == self._default])] = self._default
-            counts += self._count(before.to_numpy(), after.to_numpy())
+            yield start, pd.DataFrame({"before": before, "after": after})
             months += options.every
-        if not months:
-            raise InputError(
-                f"The history is shorter than the horizon of {options.horizon} months."
-            )
-        return counts
 
     def _moves(self, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         """The moves between states, and the months spent in each."""
@@ -214,6 +229,20 @@ class RatingHistory:
         counts = self._count(rows["state"][moved].to_numpy(), after["state"][moved].to_numpy(int))
         spent = sums_by(rows["state"].to_numpy(), days.to_numpy(), len(self._names))
         return counts, spent / _DAYS_IN_MONTH
+
+
+def history_of(rows: pd.DataFrame, names: Sequence[str], start: Date, end: Date) -> RatingHistory:
+    """From an `id`, a `date` and a `state`, already read. Default and withdrawn come last."""
+    history = object.__new__(RatingHistory)
+    history._keep(rows, pd.Index(names), start, end)
+    return history
+
+
+def cohorts_of(
+    history: RatingHistory, options: Estimation
+) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
+    """Each cohort's start, and per obligor its state `before` and `after`."""
+    return history._cohorts(history._counted(options), options)  # noqa: SLF001
 
 
 def _changes(rows: pd.DataFrame) -> pd.DataFrame:

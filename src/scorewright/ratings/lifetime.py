@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scorewright._arrays import Floats, sums_by
 from scorewright.errors import InputError
 from scorewright.validation.inputs import refuse_misaligned, require_counts, require_flags, vectors
+from scorewright.validation.result import TestResult
 
 
 def lifetime_pd(
@@ -68,8 +69,8 @@ def _incidence(times: Floats, status: Floats, index: pd.Index) -> pd.Series:
     return pd.Series(curve, at).reindex(index).ffill().fillna(0).where(index <= times.max())
 
 
-class CoxModel:
-    """A proportional-hazards model of the time to default on the score. Payoffs are censored.
+def log_rank_test(time: ArrayLike, default: ArrayLike, grade: ArrayLike) -> TestResult[float]:
+    """The chi-square test that all grades have one curve of default. Payoffs are censored.
 
     Parameters
     ----------
@@ -77,46 +78,25 @@ class CoxModel:
         How long each loan was watched.
     default : array
         1 if the watch ended in a default.
-    score : array
-        Each loan's score at the start.
+    grade : array
+        Each loan's grade, or any other group.
 
-    Attributes
-    ----------
-    coefficient, std_error : float
-        Each point multiplies the hazard by exp(coefficient).
+    Returns
+    -------
+    TestResult
     """
+    from statsmodels.duration.survfunc import survdiff
 
-    def __init__(self, time: ArrayLike, default: ArrayLike, score: ArrayLike) -> None:
-        from statsmodels.duration.hazard_regression import PHReg
-
-        times, defaults, scores = vectors(time=time, default=default, score=score)
-        require_counts(time=times)
-        require_flags(default=defaults)
-        if not defaults.any() or not np.ptp(scores):
-            raise InputError("A Cox model needs some defaults, and scores that differ.")
-        self._centre, spread = scores.mean(), scores.std()
-        fit = PHReg(times, (scores[:, None] - self._centre) / spread, status=defaults).fit()
-        self.coefficient, self.std_error = float(fit.params[0] / spread), float(fit.bse[0] / spread)
-        # Breslow's estimate, here including each time's own defaults.
-        self._times, at = np.unique(times, return_inverse=True)
-        at_risk = np.cumsum(sums_by(at, self._relative(scores))[::-1])[::-1]
-        self._baseline = np.cumsum(sums_by(at, defaults) / at_risk)
-
-    def _relative(self, score: Floats) -> Floats:
-        return np.exp(self.coefficient * (score - self._centre))
-
-    def lifetime_pd(self, score: ArrayLike) -> pd.DataFrame:
-        """Cumulative PD by time (rows) at each score (columns), named by a Series' own index.
-
-        Parameters
-        ----------
-        score : array
-
-        Returns
-        -------
-        DataFrame
-        """
-        (scores,) = vectors(score=score)
-        curves = 1 - np.exp(-np.outer(self._baseline, self._relative(scores)))
-        names = score.index if isinstance(score, pd.Series) else pd.Index(scores, name="score")
-        return pd.DataFrame(curves, pd.Index(self._times, name="time"), names)
+    refuse_misaligned(time=time, grade=grade)
+    codes = pd.factorize(np.asarray(grade))[0]
+    times, defaults, _ = vectors(time=time, default=default, grade=codes)
+    require_counts(time=times)
+    require_flags(default=defaults)
+    if (codes < 0).any():
+        raise InputError("`grade` must have a grade for every loan.")
+    # A grade that was gone before the first default says nothing, and would make the test singular.
+    rows = times >= times[defaults == 1].min(initial=np.inf)
+    if (groups := len(np.unique(codes[rows]))) < 2:
+        raise InputError("The log-rank test needs some defaults, and two grades or more.")
+    statistic, pvalue = survdiff(times[rows], defaults[rows], codes[rows])
+    return TestResult(float(statistic), float(pvalue), df=groups - 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from scorewright.card.display import bound_heading
 from scorewright.card.parts import within
 from scorewright.card.reference import reference
-from scorewright.report import plots
+from scorewright.report import plots, rating_plots
 from scorewright.report.document import LIGHT, TEXT, Beside, Block, Chart, Section, Table
 from scorewright.report.subject import Subject
 from scorewright.review.review import figures_of
@@ -110,6 +111,7 @@ def calibration(subject: Subject) -> Section:
     known = {name: x for name, x in subject.labelled.items() if figures_of(x).has_outcomes}
     tables = {name: review.calibration() for name, review in known.items()}
     blocks: list[Block] = []
+    slide: list[Chart | Table] = []
     if tables:
         main, graded = subject.main or next(iter(tables)), bool(subject.card.grades)
         columns = {
@@ -118,7 +120,11 @@ def calibration(subject: Subject) -> Section:
             "count": ("Count", ",.0f"),
             "pd": ("PD", ".2%"),
             "bad_rate": ("Bad rate", ".2%"),
+            "low": ("Fits from", ".2%"),
+            "high": ("Fits to", ".2%"),
             "jeffreys_p": ("Jeffreys p", "p"),
+            "two_sided_p": ("Two-sided p", "p"),
+            "chi_share": ("Of chi-square", ".0%"),
             "light": ("Light", LIGHT),
         }
         grades = Table.of(
@@ -130,8 +136,15 @@ def calibration(subject: Subject) -> Section:
             {"sample": name, **subject.summaries[name], **subject.summaries[name]["calibration"]}
             for name in tables
         ]
+        chart = Chart("Bad rate against PD", partial(plots.calibration, tables), 3.5)
+        draw = partial(rating_plots.intervals, tables[main], "bad_rate")
+        few = {
+            k: x for k, x in columns.items() if k in ("grade", "count", "pd", "bad_rate", "light")
+        }
+        slide = [chart, Table.of(tables[main].to_dict("records"), few, f"{main} sample")]
         blocks = [
-            Beside([Chart("Bad rate against PD", partial(plots.calibration, tables), 3.5), grades]),
+            Beside([chart, Chart(f"95% intervals ({main.lower()})", draw, 3.5)]),
+            grades,
             Table.of(tests, {"sample": ("Sample", TEXT)} | _CALIBRATION),
             *(
                 f"{d.step.capitalize()}: {d.reason}."
@@ -142,7 +155,7 @@ def calibration(subject: Subject) -> Section:
         "Points above the diagonal had more bads than their PD promised. A light turns only for a "
         "gap that is both large and beyond chance."
     )
-    return Section("calibration", "Calibration and grades", reading, blocks)
+    return Section("calibration", "Calibration and grades", reading, blocks, slide)
 
 
 def _beside(title: str, chart: Chart, table: Table) -> list[Chart | Table]:
@@ -173,6 +186,7 @@ def stability(subject: Subject) -> Section:
             figures = Table.of(table.to_dict("records"), columns)
             blocks.append(Beside([chart, figures], f"{title} (PSI of the score {psi:.3f})"))
             slide = _beside(title, chart, figures)
+        blocks += _score_bands(subject.summaries[name], name)
         if len(periods := review.periods()):
             blocks += _periods(periods)
         segments = subject.summaries[name].get("segments", [])
@@ -191,6 +205,25 @@ def stability(subject: Subject) -> Section:
         "grows as the mix moves."
     )
     return Section("stability", "Stability", reading, blocks, slide)
+
+
+def _score_bands(summary: dict[str, Any], name: str) -> list[Block]:
+    bands = {"scores": ("Scores", TEXT), "expected": ("Development", ".1%")}
+    bands |= {"share": (name, ".1%"), "psi": ("PSI", ".4f")}
+    table, title = Table.of(summary["score_bands"], bands), f"{name}: by score band"
+    if "power" not in summary:
+        return [replace(table, title=title)]
+    power = {"variable": ("Variable", TEXT), "development_gini": ("Gini in development", ".3f")}
+    power |= {
+        "gini": ("Gini", ".3f"),
+        "development_iv": ("IV in development", ".3f"),
+        "iv": ("IV", ".3f"),
+    }
+    numbers = pd.DataFrame(summary["score_bands"]).drop(columns="scores").astype(float)
+    return [
+        Beside([Chart("", partial(rating_plots.log_odds, numbers)), table], title),
+        Table.of(summary["power"], power, f"{name}: each variable's power"),
+    ]
 
 
 def _periods(periods: pd.DataFrame) -> list[Block]:

@@ -17,7 +17,7 @@ from scorewright.card.grades import counts_by_band, counts_by_grade
 from scorewright.card.reference import looks_oversampled
 from scorewright.review.lights import COLOURS, Colour, Kind, Light, Thresholds, colour, worst_first
 from scorewright.review.precision import Precision
-from scorewright.validation.calibration import shift_to
+from scorewright.validation.calibration import chi_square_terms, shift_to
 
 _TINY = 1e-12
 # A grade's PD is used as it stands. A decile is only a view, so its gap matters only if it comes to
@@ -73,10 +73,16 @@ class Calibration:
             colour(factor, thresholds.grade_odds, pvalue, thresholds, len(table))
             for factor, pvalue in zip(factors, jeffreys, strict=True)
         ]
+        both = validation.binomial_test(*real, two_sided=True)
+        terms = chi_square_terms(*real).clip(max=1e300)
         return table.drop(columns=["unit", "in_sum"]).assign(
             binomial_p=validation.binomial_test(*real).pvalue,
             jeffreys_p=jeffreys,
             light=lights if self.judged and not self.development else None,
+            low=both.lower,
+            high=both.limit,
+            two_sided_p=both.pvalue,
+            chi_share=terms / (terms.sum() or 1),
         )
 
     @cached_property
@@ -96,7 +102,7 @@ class Calibration:
         return {
             "mean_pd": mean_pd,
             "odds_factor": math.exp(shift_to(_inside(scores.bad_rate), _log_odds(pds), counts)),
-            "typical_odds_factor": _typical_factor(self._tested),
+            "typical_odds_factor": typical_factor(self._tested),
             "jeffreys_p": float(level.pvalue[0]),
             "hosmer_lemeshow_p": fit.pvalue,
             "spiegelhalter_p": validation.spiegelhalter(pds, counts / units, bads / units).pvalue,
@@ -178,7 +184,7 @@ def _log_odds(rates: Floats | pd.Series) -> Floats:
     return logit(np.clip(np.asarray(rates, dtype=float), _TINY, 1 - _TINY))
 
 
-def _typical_factor(table: pd.DataFrame) -> float:
+def typical_factor(table: pd.DataFrame) -> float:
     """From the bands' mean gap in log-odds, less the part that chance explains.
 
     A band counts by its variance, so that the safest, where few bads are at stake, counts little.

@@ -40,11 +40,18 @@ class CardCounts:
         cls, card: CardData, score: Floats, codes: Sequence[Ints], outcomes: Outcomes
     ) -> "CardCounts":
         """Where outcomes are not known, all rows count as good."""
-        bad, weight, groups = outcomes.bad, outcomes.weights, outcomes.groups
         score = score if card.whole_points else card.scale.stepped(score)
         columns = [(x, len(c.bins)) for c, x in zip(card.characteristics, codes, strict=True)]
+        return cls.of_scores(score, card.scale.sign, outcomes, columns)
+
+    @classmethod
+    def of_scores(
+        cls, score: Floats, sign: int, outcomes: Outcomes, columns: Sequence[tuple[Ints, int]] = ()
+    ) -> "CardCounts":
+        """Of any model. `columns` has each variable's codes, and its number of bins."""
+        bad, weight, groups = outcomes.bad, outcomes.weights, outcomes.groups
         bins = [np.array(outcomes.count(*column)) for column in columns]
-        squares = scores = Ranking.of_rows(bad, score, weight, card.scale.sign)
+        squares = scores = Ranking.of_rows(bad, score, weight, sign)
         bin_squares = [both.sum(axis=0) for both in bins]
         if outcomes.weighting == "sampling":
             squares = Ranking.of_rows(bad, score, each := outcomes.squares, scores.sign)
@@ -52,7 +59,7 @@ class CardCounts:
         batches = []
         if groups is not None:
             by_score = [ByAccount(groups[x], score[x], weight[x]) for x in (~bad, bad)]
-            batches.append([*by_score, *(ByAccount(groups, x, weight) for x in codes)])
+            batches.append([*by_score, *(ByAccount(groups, x, weight) for x, _ in columns)])
         loans = sums_by(bad, outcomes.loans, 2)
         return cls(scores, bins, loans, squares, bin_squares, tuple(batches))
 

@@ -9,7 +9,7 @@ Colour: TypeAlias = Literal["green", "cannot tell", "amber", "red"]
 COLOURS: tuple[Colour, ...] = ("green", "cannot tell", "amber", "red")
 Kind: TypeAlias = Literal[
     "gini", "pd_level", "pd_fit", "grade", "score_psi", "variable_psi", "leakage", "evidence",
-    "adjustments",
+    "adjustments", "concentration", "agreement", "loss_level", "loss_rank",
 ]  # fmt: skip
 
 # The Gini, the level, the fit, the grades and drift each get this share of the false alarms.

@@ -34,6 +34,16 @@ def arranged(
     return {"parts": parts, "in_time": set(names.values()), "segments": _by_name(segments)}
 
 
+def in_years(labels: list[str], order: DateOrder | None) -> dict[str, str]:
+    """Each label's name, in the order of time. Dates, months and quarters go by their year."""
+    places = _places(labels, order)
+    known = {
+        x: str(getattr(places[x][0], "year", places[x][1]))
+        for x in sorted(places, key=places.__getitem__)
+    }
+    return known | {label: label for label in sorted(labels) if label not in places}
+
+
 def _by_name(parts: Mapping[str, CardCounts]) -> Parts:
     return {label: parts[label] for label in sorted(parts, key=lambda x: (x == MISSING, x))}
 

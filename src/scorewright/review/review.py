@@ -21,6 +21,7 @@ from scorewright.review.fairness import Fairness
 from scorewright.review.figures import Figures, plain
 from scorewright.review.groups import Groups
 from scorewright.review.lights import COLOURS, Colour, Light, Thresholds, worst_first
+from scorewright.review.power import characteristic_power, score_bands
 from scorewright.review.precision import Precision
 from scorewright.review.rows import ScoredRows
 from scorewright.validation import Discrimination
@@ -97,6 +98,8 @@ class Review:
         Returns
         -------
         DataFrame
+            A bad rate from `low` to `high` fits the PD at 95%. `chi_share` is the grade's share
+            of the chi-square.
         """
         return self._whole.calibration.grades.copy()
 
@@ -131,6 +134,33 @@ class Review:
         return counted_bins(
             self._whole.card, self._whole.counts.bins, outcomes=self._whole.has_outcomes
         )
+
+    def power(self) -> pd.DataFrame:
+        """Each variable's `gini` and `iv` on this sample, beside those of development.
+
+        Returns
+        -------
+        DataFrame
+            Bins are ranked by their points, so a pattern that has turned round has a negative Gini.
+        """
+        self._whole.require_outcomes()
+        if not self.by_segment:
+            return characteristic_power(self._whole)
+        tables = ((name, review.power()) for name, review in self.by_segment.items())
+        named = [
+            x.assign(variable=[within(n, v) for v in x["variable"]]) for n, x in tables if len(x)
+        ]
+        return pd.concat(named, ignore_index=True)
+
+    def score_bands(self) -> pd.DataFrame:
+        """Per development decile: its `share` now, the `expected` one, and its part of the `psi`.
+
+        Returns
+        -------
+        DataFrame
+            Given outcomes, also the `mean_score`, the `log_odds` of good, and those `promised`.
+        """
+        return score_bands(self._whole)
 
     def periods(self) -> pd.DataFrame:
         """The main figures per period, in the order of time.
@@ -273,6 +303,8 @@ class Review:
         tables: dict[str, Any] = {
             "lights": self.lights(),
             "stability": self.stability(),
+            "score_bands": self.score_bands(),
+            "power": self.power() if self._whole.has_outcomes else None,
             "periods": self.periods(),
             "segments": self.segments(),
             "coefficients": self.coefficients,

@@ -46,6 +46,19 @@ def roll_rates(
     return _shares(_buckets(values[rows], buckets), after, ("from", "to"))
 
 
+def by_direction(table: pd.DataFrame, buckets: int) -> pd.DataFrame:
+    names = table.columns[:buckets]
+    known = table[table.index.isin(names)]
+    shares, steps = (
+        known[names].to_numpy(),
+        np.arange(buckets) - names.get_indexer(known.index)[:, None],
+    )
+    moves = {"back": steps < 0, "stable": steps == 0, "forward": steps > 0}
+    columns = {name: (shares * own).sum(axis=1) for name, own in moves.items()}
+    unknown = known.drop(columns=[*names, "count"]).sum(axis=1)
+    return pd.DataFrame(columns, known.index).assign(unknown=unknown, count=known["count"])
+
+
 def worst_against_current(
     events: Events, values: Floats, buckets: Sequence[float], window: int, at: int
 ) -> pd.DataFrame:
@@ -56,10 +69,25 @@ def worst_against_current(
     )
 
 
-def vintages(events: Events, opened: Ints, width: int) -> pd.DataFrame:
-    timeline = events.timeline
-    first_rows = np.unique(timeline.account[events.used], return_index=True)[1]
-    accounts = np.flatnonzero(events.used)[first_rows]
+def _first_rows(events: Events) -> Ints:
+    rows, timeline = np.flatnonzero(events.used), events.timeline
+    return rows[timeline.period[rows] == timeline.first(events.used)[rows]]
+
+
+def vintages_by_band(
+    events: Events, opened: Ints, width: int, score: Floats, bands: Sequence[float]
+) -> pd.DataFrame:
+    accounts = _first_rows(events)
+    band = _buckets(score[accounts], bands).remove_unused_categories()
+    tables = {x: vintages(events, opened, width, accounts[band == x]) for x in band.categories}
+    return pd.concat(tables, axis=1, names=["band"])
+
+
+def vintages(
+    events: Events, opened: Ints, width: int, accounts: Ints | None = None
+) -> pd.DataFrame:
+    """`accounts` are the first rows of those that count; by default, of all."""
+    timeline, accounts = events.timeline, _first_rows(events) if accounts is None else accounts
     opened, bad = opened[accounts], events.ever_bad[accounts]
     first_seen = np.maximum(timeline.first(events.used)[accounts] - opened, 0)
     age_at_default = np.maximum(events.defaults_at[accounts] - opened, 0)

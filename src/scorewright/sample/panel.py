@@ -193,7 +193,7 @@ class Panel:
         return pd.Series(rates, name="bad_rate").rename_axis("window")
 
     def roll_rates(
-        self, column: str, *, buckets: Sequence[float], periods: int = 1
+        self, column: str, *, buckets: Sequence[float], periods: int = 1, directions: bool = False
     ) -> pd.DataFrame:
         """The share of each delinquency bucket that is in each other one `periods` later.
 
@@ -204,6 +204,9 @@ class Panel:
         buckets : list of float
             Lower bounds, such as `[1, 30, 60, 90]` for days past due.
         periods : int
+        directions : bool
+            In place of each bucket, give the shares that roll `back`, stay `stable`, roll
+            `forward`, and are `unknown` because they have no value or no row then.
 
         Returns
         -------
@@ -212,7 +215,8 @@ class Panel:
         """
         if periods < 1:
             raise InputError("`periods` must be at least 1.")
-        return definition.roll_rates(self._events, self._rows.numbers(column), buckets, periods)
+        table = definition.roll_rates(self._events, self._rows.numbers(column), buckets, periods)
+        return definition.by_direction(table, len(buckets) + 1) if directions else table
 
     def worst_against_current(
         self,
@@ -249,7 +253,14 @@ class Panel:
             self._events, self._rows.numbers(column), buckets, reach, now
         )
 
-    def vintages(self, *, opened: str | None = None, width: int = 1) -> pd.DataFrame:
+    def vintages(
+        self,
+        *,
+        opened: str | None = None,
+        width: int = 1,
+        score: str | None = None,
+        bands: Sequence[float] = (),
+    ) -> pd.DataFrame:
         """The share of each vintage that has defaulted, by periods on book.
 
         An account's vintage is its first observation, or its period in the column `opened`,
@@ -260,17 +271,23 @@ class Panel:
         ----------
         opened : str, optional
         width : int
+        score : str, optional
+            A column. Its value at an account's first row puts the account in a band.
+        bands : list of float
+            Lower bounds of that score.
 
         Returns
         -------
         DataFrame
-            Periods on book (rows) by vintage (columns).
+            Periods on book (rows) by vintage (columns); with `score`, by `band` and vintage.
         """
         if width < 1:
             raise InputError("`width` must be at least 1.")
         events, rows = self._events, self._rows
         first = rows.periods(opened, "opened") if opened else events.timeline.first(events.distinct)
-        return definition.vintages(events, first, width)
+        if score is None:
+            return definition.vintages(events, first, width)
+        return definition.vintages_by_band(events, first, width, rows.numbers(score), bands)
 
 
 def rows_of(panel: Panel) -> PanelRows:

@@ -115,8 +115,13 @@ class Agreement:
         counts[self._first, self._second] = self._weight
         return pd.DataFrame(counts, grades.rename("rating"), grades.rename("benchmark"))
 
-    def notches(self) -> pd.DataFrame:
+    def notches(self, *, signed: bool = False) -> pd.DataFrame:
         """The share of borrowers that lie exactly, and at most, so many notches apart.
+
+        Parameters
+        ----------
+        signed : bool
+            Keep the sides apart: positive where the rating is kinder than the benchmark.
 
         Returns
         -------
@@ -125,7 +130,13 @@ class Agreement:
         """
         self._few_grades()
         shares = sums_by(np.abs(self._first - self._second), self._weight) / self._weight.sum()
-        return pd.DataFrame({"share": shares, "within": shares.cumsum()}).rename_axis("notches")
+        table = pd.DataFrame({"share": shares, "within": shares.cumsum()}).rename_axis("notches")
+        if not signed:
+            return table
+        most = len(shares) - 1
+        own = sums_by(self._second - self._first + most, self._weight, 2 * most + 1)
+        notches = pd.Index(np.arange(-most, most + 1), name="notches")
+        return table.iloc[np.abs(notches)].set_axis(notches).assign(share=own / self._weight.sum())
 
     def _few_grades(self) -> pd.Index:
         if len(self._grades) > _MOST_GRADES:

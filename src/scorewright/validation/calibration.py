@@ -1,7 +1,8 @@
 """Whether PDs match the defaults that followed.
 
 `pd`, `n` and `defaults` are per grade; for rows, `n` is the weight (or 1) and `defaults` is the
-weight times the outcome. Tests per grade are one-sided: a low p-value says the PD is too low.
+weight times the outcome. Tests per grade are one-sided unless asked: a low p-value says that
+the PD is too low.
 """
 
 import numpy as np
@@ -39,7 +40,12 @@ def _standardised(gap: ArrayLike, variance: ArrayLike) -> Floats:
 
 
 def interval_test(
-    pd: ArrayLike, n: ArrayLike, defaults: ArrayLike, *, confidence: float = 0.99
+    pd: ArrayLike,
+    n: ArrayLike,
+    defaults: ArrayLike,
+    *,
+    confidence: float = 0.99,
+    two_sided: bool = False,
 ) -> TestResult[Floats]:
     """The normal approximation, per grade. `limit` is the highest default rate that passes.
 
@@ -53,6 +59,8 @@ def interval_test(
         How many of them defaulted.
     confidence : float
         Such as 0.95.
+    two_sided : bool
+        Also fail a rate that is too low. The interval then runs from `lower` to `limit`.
 
     Returns
     -------
@@ -63,10 +71,20 @@ def interval_test(
     pd, n, defaults = grade_table(pd, n, defaults)
     variance = _over(pd * (1 - pd), n)
     z = _standardised(_over(defaults, n) - pd, variance)
+    if two_sided:
+        reach = ndtri((1 + confidence) / 2) * np.sqrt(variance)
+        return TestResult(z, 2 * ndtr(-np.abs(z)), pd + reach, lower=np.maximum(pd - reach, 0))
     return TestResult(z, ndtr(-z), pd + ndtri(confidence) * np.sqrt(variance))
 
 
-def binomial_test(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResult[Floats]:
+def binomial_test(
+    pd: ArrayLike,
+    n: ArrayLike,
+    defaults: ArrayLike,
+    *,
+    two_sided: bool = False,
+    confidence: float = 0.95,
+) -> TestResult[Floats]:
     """The exact chance of so many defaults or more, per grade. The statistic is the rate.
 
     Parameters
@@ -77,6 +95,10 @@ def binomial_test(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResul
         The number of loans, per grade or per row.
     defaults : array
         How many of them defaulted.
+    two_sided : bool
+        Give twice the smaller tail, and the rates from `lower` to `limit` that pass.
+    confidence : float
+        Of that interval.
 
     Returns
     -------
@@ -84,8 +106,23 @@ def binomial_test(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResul
         With one statistic and p-value per grade.
     """
     pd, n, defaults = grade_table(pd, n, defaults)
-    tail = np.where(defaults > 0, betainc(np.maximum(defaults, 1e-300), n - defaults + 1, pd), 1.0)
-    return TestResult(_over(defaults, n), np.where(n > 0, tail, np.nan))
+    tail = np.where(n > 0, _upper_tail(pd, n, defaults), np.nan)
+    if not two_sided:
+        return TestResult(_over(defaults, n), tail)
+    from scipy.stats import binom
+
+    inputs.require_inside(confidence=confidence)
+    pvalue = np.minimum(2 * np.minimum(tail, _upper_tail(1 - pd, n, (n - defaults).clip(0))), 1)
+    low, high = (_over(x, np.ceil(n)) for x in binom.interval(confidence, np.ceil(n), pd))
+    return TestResult(_over(defaults, n), pvalue, high, lower=low)
+
+
+def _upper_tail(pd: Floats, n: Floats, defaults: Floats) -> Floats:
+    return np.where(defaults > 0, betainc(np.maximum(defaults, 1e-300), n - defaults + 1, pd), 1.0)
+
+
+def chi_square_terms(pd: Floats, n: Floats, defaults: Floats) -> Floats:
+    return _standardised(defaults - n * pd, n * pd * (1 - pd)) ** 2
 
 
 def jeffreys_test(pd: ArrayLike, n: ArrayLike, defaults: ArrayLike) -> TestResult[Floats]:
@@ -217,7 +254,7 @@ def hosmer_lemeshow(
     df = int(np.count_nonzero(n)) - 2 * development
     if df < 1:
         raise InputError("On the development sample the test needs at least three groups.")
-    statistic = float((_standardised(defaults - n * pd, n * pd * (1 - pd)) ** 2).sum())
+    statistic = float(chi_square_terms(pd, n, defaults).sum())
     return TestResult(statistic, float(chdtrc(df, statistic)), df=df)
 
 

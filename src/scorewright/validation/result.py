@@ -11,7 +11,8 @@ class TestResult(Generic[Figure]):
     """A test's statistic and p-value; for a test per grade, an array of each.
 
     `limit` is the critical value at the confidence asked for: a default rate, for tests of PDs.
-    `df` is the degrees of freedom. Either is None where the test has none.
+    A two-sided test also has a `lower` one. `df` is the degrees of freedom. Each is None where the
+    test has none.
     """
 
     __test__: ClassVar[bool] = False  # not a test for pytest to collect
@@ -20,3 +21,4 @@ class TestResult(Generic[Figure]):
     pvalue: Figure
     limit: Figure | None = None
     df: int | None = None
+    lower: Figure | None = None
