@@ -35,6 +35,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.lights
 	$(BIN)/python -m benchmarks.reject_inference
 	$(BIN)/python -m benchmarks.lgd
+	$(BIN)/python -m benchmarks.backtest
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12 ...")'

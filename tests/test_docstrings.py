@@ -8,7 +8,15 @@ from numpydoc.docscrape import NumpyDocString
 from tests.release.surface import public_objects
 
 # Results: the package makes them, and users read their attributes.
-MADE_BY_US = {"Comparison", "Development", "Review", "Scorecard", "Snapshots", "TestResult"}
+MADE_BY_US = {
+    "Comparison",
+    "Backtest",
+    "Development",
+    "Review",
+    "Scorecard",
+    "Snapshots",
+    "TestResult",
+}
 CALLABLES = {
     exported: name
     for name, exported in public_objects()

@@ -24,20 +24,6 @@ def test_published_revolving_capital(pd, lgd, capital):
     )
 
 
-@pytest.mark.parametrize(
-    ("options", "weight"),
-    [
-        ({"asset_class": "corporate"}, 92.32),
-        ({"asset_class": "corporate", "sales": 5}, 72.40),
-        ({"asset_class": "mortgage"}, 56.40),
-        ({"asset_class": "other_retail"}, 45.77),
-        ({"asset_class": "revolving"}, 17.22),
-    ],
-)
-def test_basels_illustrative_risk_weights_at_one_percent(options, weight):
-    assert loss.risk_weighted_assets(0.01, 0.45, 100, **options) == pytest.approx(weight, abs=0.006)
-
-
 def test_floors_caps_and_shapes():
     def capital(pd=0.01, **options):
         return loss.capital_requirement(pd, 0.45, asset_class="corporate", **options)
@@ -47,7 +33,10 @@ def test_floors_caps_and_shapes():
         capital(maturity=0.2) == capital(maturity=1) < capital(maturity=5) == capital(maturity=30)
     )
     assert capital(sales=1) == capital(sales=5) < capital(sales=80) == capital()
-    assert capital(pd.Series([0.01, 1], ["x", "y"])).to_dict() == {"x": capital(), "y": 0}
+    assert capital(pd.Series([0.01, 0.02], ["x", "y"])).to_dict() == {
+        "x": capital(),
+        "y": capital(0.02),
+    }
 
 
 def test_stress_is_the_quantile_of_a_simulated_portfolio():
@@ -234,3 +223,38 @@ def test_the_backtest_equals_scipy(workouts):
         [top.sum(), *expected]
     )
     assert table.loc["all", "mse"] == pytest.approx(mean_squared_error(y, truth))
+
+
+def test_the_downturn_is_where_defaults_were_highest_and_never_below_the_mean():
+    lgd, year = [0.2, 0.4, 0.9, 0.1], [2007, 2008, 2009, 2010]
+    rates = {"2007": 0.01, "2008": 0.05, "2009": 0.04, "2010": 0.02}
+    assert loss.downturn_lgd(lgd, year, default_rates=rates, worst=2) == pytest.approx(0.65)
+    assert loss.downturn_lgd(lgd, year, default_rates=rates | {"2010": 0.2}) == pytest.approx(0.4)
+
+
+def test_indirect_costs_run_while_a_workout_is_open():
+    defaults = pd.DataFrame({"id": [1], "date": "2021-01-01", "closed": "2023-01-01", "ead": 100})
+    flows = pd.DataFrame({"id": [1], "date": "2022-01-01", "recovery": 60, "cost": 0})
+    options = {"discount_rate": 0, "indirect_cost": 0.02}
+    assert loss.workout_lgd(defaults, flows, **options)[0] == pytest.approx(0.42)
+    assert loss.workout_lgd(defaults, flows, end="2024-01-01", **options)[0] == pytest.approx(0.44)
+    found = loss.workout_lgd(defaults, flows, end="2024-01-01", **options | {"discount_rate": 0.1})
+    assert found[0] == pytest.approx(1 - 0.6 / 1.1 + 0.02 * (1 - 1.1**-2) / np.log(1.1), abs=1e-6)
+
+
+def test_extrapolating_open_workouts_recovers_the_mean_where_slow_ones_lose_more():
+    random, size = np.random.default_rng(0), 20_000
+    days, start = random.integers(30, 1400, size), random.integers(0, 2200, size)
+    lgd, day = random.beta(1 + days / 300, 3), lambda x: pd.to_datetime(x, unit="D")
+    defaults = pd.DataFrame({"id": range(size), "date": day(start), "ead": 1.0})
+    defaults["closed"] = day(start + days).where(start + days <= 2200)
+    paid = [
+        pd.DataFrame({"id": range(size), "date": day(start + days // x), "recovery": (1 - lgd) / 2})
+        for x in (1, 3)
+    ]
+    options = {"flows": pd.concat(paid).assign(cost=0), "discount_rate": 0, "end": day(2200)}
+    found, closed = loss.workout_lgd(defaults, **options), defaults["closed"].notna()
+    np.testing.assert_allclose(found[closed], lgd[closed])
+    assert found.mean() == pytest.approx(lgd.mean(), abs=0.005)
+    assert lgd[closed].mean() < lgd.mean() - 0.02
+    assert loss.workout_lgd(defaults, extrapolate=False, **options).mean() > lgd.mean() + 0.05

@@ -1,11 +1,19 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 from statsmodels.duration.survfunc import CumIncidenceRight
 
 from scorewright import InputError
-from scorewright.ratings import CoxModel, lifetime_pd, likelihood_bounds, pluto_tasche
+from scorewright.ratings import (
+    CoxModel,
+    WeibullModel,
+    lifetime_pd,
+    likelihood_bounds,
+    log_rank_test,
+    pluto_tasche,
+)
 from scorewright.sample import Panel
 
 
@@ -94,3 +102,86 @@ def test_lifetimes_from_a_panel():
         ["paid", 0, 2, 0, 1],
         ["open", 0, 6, 0, 0],
     ]
+
+
+@pytest.mark.parametrize("defaults", [(3, 1), (0, 4), (0, 0)])
+def test_correlated_likelihood_bounds_equal_a_search_over_all_rising_pairs(defaults):
+    grid, (factor, weight) = np.linspace(1e-6, 0.25, 1200), np.polynomial.hermite_e.hermegauss(120)
+    pds = stats.norm.cdf((stats.norm.ppf(grid)[:, None] + 0.12**0.5 * factor) / 0.88**0.5)
+    first, second = (stats.binom.pmf(d, n, pds) for d, n in zip(defaults, (200, 150), strict=True))
+    likelihood = np.triu((first * weight) @ second.T)
+    least = np.exp(-stats.chi2.ppf(0.9, 2) / 2) if any(defaults) else 0.1
+    expected = [grid[(likelihood >= least * likelihood.max()).any(axis=x)].max() for x in (1, 0)]
+    found = likelihood_bounds([200, 150], defaults, confidence=0.9, rho=0.12)
+    assert found == pytest.approx(expected, abs=3e-4)
+
+
+@pytest.fixture
+def lives():
+    """Exact times under a Weibull hazard, with two covariates and censoring."""
+    random = np.random.default_rng(0)
+    X = pd.DataFrame({"score": random.normal(600, 40, 3000), "rents": random.integers(0, 2, 3000)})
+    life = 4 * (
+        random.exponential(size=3000) / np.exp(0.6 * X["rents"] - 0.025 * (X["score"] - 600))
+    ) ** (1 / 1.4)
+    watch = random.integers(2, 7, 3000)
+    return np.minimum(life, watch).to_numpy(), (life <= watch).to_numpy(), X
+
+
+def test_cox_on_periods_equals_a_complementary_log_log_regression(lives):
+    time, default, X = np.ceil(lives[0]).astype(int), lives[1], lives[2]
+    rows = X.loc[X.index.repeat(time)]
+    period = rows.groupby(level=0).cumcount() + 1
+    event = default[rows.index] & (period == time[rows.index])
+    design = pd.concat([rows, pd.get_dummies(period, dtype=float)], axis=1).to_numpy(float)
+    theirs = sm.GLM(
+        event.to_numpy(float), design, sm.families.Binomial(sm.families.links.CLogLog())
+    ).fit(method="newton", tol=1e-12)
+    model = CoxModel(time, default, X)
+    np.testing.assert_allclose(model.coefficients["coefficient"], theirs.params[:2], rtol=1e-6)
+    np.testing.assert_allclose(model.coefficients["std_error"], theirs.bse[:2], rtol=1e-4)
+    hazards = theirs.predict(np.column_stack([np.tile([520, 1], (6, 1)), np.eye(6)]))
+    curve = model.lifetime_pd(pd.DataFrame({"rents": [1], "score": [520]}))[0]
+    np.testing.assert_allclose(curve, 1 - np.cumprod(1 - hazards), rtol=1e-6)
+
+
+def test_cox_on_exact_times_equals_statsmodels(lives):
+    time, default, X = lives
+    theirs, model = sm.PHReg(time, X, status=default).fit(), CoxModel(time, default, X)
+    np.testing.assert_allclose(
+        model.coefficients[["coefficient", "std_error"]].T, [theirs.params, theirs.bse], rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_weibull_equals_scipy_and_recovers_the_truth(lives, whole):
+    time, default, X = lives
+    time = np.ceil(time) if whole else time
+    model = WeibullModel(time, default, X)
+    errors = (model.coefficients["coefficient"] - [-0.025, 0.6]) / model.coefficients["std_error"]
+    assert (errors.abs() < 2.5).all()
+    assert model.shape == pytest.approx(1.4, abs=0.06)
+    # With two like halves as its covariate, the model is a plain Weibull distribution.
+    plain = WeibullModel(np.tile(time, 2), np.tile(default, 2), np.repeat([0, 1], len(time)))
+    ended = {"interval": np.c_[time - 1, time][default]} if whole else {"uncensored": time[default]}
+    theirs = stats.weibull_min.fit(stats.CensoredData(right=time[~default], **ended), floc=0)
+    expected = stats.weibull_min.cdf([1, 5, 12], *theirs)
+    np.testing.assert_allclose(plain.lifetime_pd([0], times=[1, 5, 12])[0], expected, rtol=1e-3)
+
+
+def test_log_rank_equals_scipy(lives):
+    time, default, rents = np.ceil(lives[0]), lives[1], lives[2]["rents"] == 1
+    theirs = stats.logrank(
+        *(stats.CensoredData.right_censored(time[x], ~default[x]) for x in (rents, ~rents))
+    )
+    test = log_rank_test(time, default, np.where(rents, "rents", "owns"))
+    assert (test.statistic, test.pvalue, test.df) == pytest.approx(
+        (theirs.statistic**2, theirs.pvalue, 1)
+    )
+
+
+def test_a_model_with_no_finite_fit_is_refused(lives):
+    time, default, X = np.ceil(lives[0]), lives[1], lives[2]
+    for covariates in (X.assign(twice=2 * X["score"]), X.assign(leak=default * 1)):
+        with pytest.raises(InputError, match="no finite fit"):
+            CoxModel(time, default, covariates)

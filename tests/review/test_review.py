@@ -180,3 +180,20 @@ def test_a_config_stores_policy_and_challenges(run, loans):
     assert ((scored["decision"] == "accept") == (scored["score"] >= cutoff)).all()
     assert scored["pd"].mean() == pytest.approx(0.05, abs=0.003)
     assert scored["grade"].nunique() == 5
+
+
+def test_each_variables_power_and_the_score_bands_on_a_new_sample(card, loans):
+    new = loans.assign(utilisation=1.05 - loans["utilisation"])
+    review, scored = validate(card, new, new["bad"]), card.score(new, points=True)
+    power = review.power().set_index("variable")
+    for name in card.variables:
+        expected = 2 * roc_auc_score(1 - new["bad"], scored[f"points_{name}"]) - 1
+        assert power["gini"][name] == pytest.approx(expected)
+    assert power["gini"]["utilisation"] < 0 < power["development_gini"]["utilisation"]
+    bands = review.score_bands()
+    assert bands["psi"].sum() == pytest.approx(review.summary()["psi"])
+    safest = (
+        scored["score"].rank(ascending=False, method="max", pct=True) <= bands["share"][0] + 1e-9
+    )
+    assert bands["log_odds"][0] == pytest.approx(np.log(1 / new["bad"][safest].mean() - 1))
+    assert review.calibration()["chi_share"].sum() == pytest.approx(1)

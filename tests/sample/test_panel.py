@@ -219,3 +219,21 @@ def test_roll_rates_and_worst_against_current(small):
 def test_vintages_and_bad_rate_by_window(small):
     np.testing.assert_allclose(small.vintages().T, [[0, 0, 0, 1 / 3], [0, 1, np.nan, np.nan]])
     assert small.bad_rate_by_window([1, 3]).to_dict() == {1: 0, 3: 0.5}
+
+
+def test_roll_rates_by_direction_and_vintages_by_score_band():
+    lives = {
+        "a": (600, [0, 0, 40, 95]),
+        "b": (700, [0, 40, 0, 0]),
+        "c": (610, [40, 40]),
+        "d": (720, [0] * 4),
+    }
+    rows = [
+        (n, t, score - 90 * t, x) for n, (score, days) in lives.items() for t, x in enumerate(days)
+    ]
+    frame = pd.DataFrame(rows, columns=["id", "t", "score", "days"])[::-1]
+    panel = Panel(frame, id="id", period="t", default="days >= 90")
+    table = panel.roll_rates("days", buckets=[30, 90], directions=True)
+    assert table.to_numpy().tolist() == [[0, 5 / 7, 2 / 7, 0, 7], [0.25, 0.25, 0.25, 0.25, 4]]
+    curves = panel.vintages(score="score", bands=[650])
+    assert curves.iloc[-1].droplevel("vintage").to_dict() == {"[-inf, 650)": 0.5, "[650, inf)": 0}

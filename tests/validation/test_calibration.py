@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from sklearn import metrics
 
-from scorewright import InputError
+from scorewright import InputError, validation
 from scorewright import validation as v
 from scorewright.validation.one_factor import at_least
 
@@ -152,3 +152,18 @@ def test_empty_grades_and_impossible_pds():
 def test_bad_input_is_refused(table, message):
     with pytest.raises(InputError, match=message):
         v.hosmer_lemeshow(*table)
+
+
+def test_two_sided_tests_fail_a_grade_far_below_its_pd():
+    grades = [0.05, 0.02], [2000, 1000], [20, 23]
+    assert validation.binomial_test(*grades).pvalue[0] == pytest.approx(1)
+    exact = validation.binomial_test(*grades, two_sided=True)
+    tails = stats.binom.cdf(20, 2000, 0.05), stats.binom.sf(22, 1000, 0.02)
+    assert exact.pvalue == pytest.approx(2 * np.array(tails))
+    assert [exact.lower[1], exact.limit[1]] == pytest.approx(
+        stats.binom.ppf([0.025, 0.975], 1000, 0.02) / 1000
+    )
+    normal = validation.interval_test(*grades, two_sided=True, confidence=0.95)
+    ends = stats.norm.interval(0.95, 0.05, (0.05 * 0.95 / 2000) ** 0.5)
+    assert [normal.lower[0], normal.limit[0]] == pytest.approx(ends)
+    assert normal.pvalue[0] < 1e-10

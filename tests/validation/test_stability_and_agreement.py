@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from scorewright import InputError, ScorewrightWarning
+from scorewright import InputError, ScorewrightWarning, validation
 from scorewright.validation import Agreement, psi, score_shift
 
 
@@ -58,3 +58,12 @@ def test_letter_grades_need_their_order():
         Agreement(ours, theirs)
     with pytest.raises(InputError, match="Unknown grade 'AA'"):
         Agreement(ours, theirs, order=["AAA", "A", "BBB"])
+
+
+def test_signed_notches_tell_kinder_from_harsher():
+    kinder, harsher = (
+        validation.Agreement(list("BBCC"), list(x), order="ABCD") for x in ("BCDD", "BABB")
+    )
+    assert kinder.notches().equals(harsher.notches())
+    assert kinder.notches(signed=True)["share"].to_dict() == {-1: 0, 0: 0.25, 1: 0.75}
+    assert harsher.notches(signed=True)["share"].to_dict() == {-1: 0.75, 0: 0.25, 1: 0}

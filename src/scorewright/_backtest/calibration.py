@@ -15,7 +15,7 @@ from scorewright._backtest.sample import Sample
 from scorewright.review.calibration import typical_factor
 from scorewright.review.counts import CardCounts
 from scorewright.review.figures import FEWEST_BADS
-from scorewright.review.lights import COLOURS, Colour, Light, colour
+from scorewright.review.lights import COLOURS, SHARE, Colour, Light, colour
 from scorewright.review.precision import Precision
 from scorewright.validation.calibration import chi_square_terms
 from scorewright.validation.one_factor import at_least
@@ -109,7 +109,7 @@ class _Calibration:
         return above, below
 
     def _colour(
-        self, rate: float, pd: float, tails: tuple[float, float], limits: Pair, tests: int
+        self, rate: float, pd: float, tails: tuple[float, float], limits: Pair, tests: float
     ) -> Colour:
         """A PD that is too high wastes capital but hides no risk, so it is amber at worst."""
         gap = np.diff(logit(np.clip([pd, rate], 1e-12, 1 - 1e-12)))[0]
@@ -121,22 +121,29 @@ class _Calibration:
         return "amber" if light == "red" and gap < 0 else light
 
     @cached_property
-    def _cells(self) -> np.ndarray:
+    def _cell_tails(self) -> dict[tuple[int, int], tuple[float, float]]:
         grades = self._grades
-        lights, tests = np.full(grades.n.shape, None), 2 * np.count_nonzero(grades.n)
-        for at in zip(*np.nonzero(grades.n), strict=True):
-            n, defaults, pd = grades.n[at], grades.defaults[at], grades.cell_pd[at]
-            tails = _tails(defaults / grades.unit[at[0]], n / grades.unit[at[0]], pd, self._rho)
-            lights[at] = self._colour(defaults / n, pd, tails, self._limits.grade_odds, int(tests))
+        n, defaults = (x / grades.unit[:, None] for x in (grades.n, grades.defaults))
+        cells = zip(*np.nonzero(n), strict=True)
+        return {at: _tails(defaults[at], n[at], grades.cell_pd[at], self._rho) for at in cells}
+
+    def _cell_lights(self, tests: float) -> np.ndarray:
+        grades, lights = self._grades, np.full(self._grades.n.shape, None)
+        for at, tails in self._cell_tails.items():
+            rate = grades.defaults[at] / grades.n[at]
+            lights[at] = self._colour(
+                rate, grades.cell_pd[at], tails, self._limits.grade_odds, tests
+            )
         return lights
 
     def _grade_lights(self) -> Iterator[Light]:
         grades, tests = self._grades, self._looks * len(self._grades.names)
+        cells = self._cell_lights(2 * len(self._cell_tails))
         for at, (name, *tails) in enumerate(zip(grades.names, *self._tails, strict=False)):
             rate, pd, when = grades.rate[at], grades.pd[at], ""
             light = self._colour(rate, pd, (tails[0], tails[1]), self._limits.grade_odds, tests)
             for period in np.flatnonzero(grades.n[at]) if self._looks > 1 else ():
-                if COLOURS.index(own := self._cells[at, period]) > COLOURS.index(light):
+                if COLOURS.index(own := cells[at, period]) > COLOURS.index(light):
                     rate, pd = (
                         grades.defaults[at, period] / grades.n[at, period],
                         grades.cell_pd[at, period],
@@ -246,14 +253,12 @@ class _Calibration:
             one_row("calibration", "All grades together", overall),
         ]
         if self._looks > 1:
-            found.items.append(
-                Exhibit(
-                    "lights_by_period",
-                    "Lights by period",
-                    self._grades.by_period(self._cells),
-                    LIGHT,
-                )
-            )
+            alone = self._grades.by_period(self._cell_lights(SHARE))
+            found.items += [
+                Exhibit("lights_by_period", "Lights by period", alone, LIGHT),
+                "Each cell is tested by itself, so a few turn by chance. A grade's own light "
+                "allows for their number.",
+            ]
         return found
 
 

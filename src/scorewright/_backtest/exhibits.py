@@ -43,7 +43,7 @@ COLUMNS = {
     "capital": ("Capital", ",.2f"), "capital_observed": ("At the default rate", ",.2f"),
     "capital_low": ("At the lowest", ",.2f"), "capital_high": ("At the highest", ",.2f"),
     "mean_pd": ("Mean PD", ".2%"), "expected_loss": ("Expected loss", ",.4f"),
-    "notches": ("Notches kinder", "+.0f"), "within": ("Within so many", ".1%"),
+    "notches": ("Notches kinder", "g"), "within": ("Within so many", ".1%"),
     "within_a_notch": ("Within a notch", ".1%"), "mean_notches": ("Mean notches kinder", "+.2f"),
     "spearman": ("Spearman", ".3f"), "kendall_tau": ("Tau-b", ".3f"), "gamma": ("Gamma", ".3f"),
     "kappa": ("Kappa", ".3f"), "linear_kappa": ("Linear kappa", ".3f"),

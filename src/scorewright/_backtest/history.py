@@ -49,9 +49,17 @@ def of_history(files: Files, model: config.PdModel, source: config.Ratings) -> S
         periods,
         history=history,
         latest=performing.drop_duplicates("id", keep="last")["row"].to_numpy(),
-        span=f"{plural(len(periods), 'cohort')} of {model.horizon} months, between "
-        f"{start:%Y-%m-%d} and {end:%Y-%m-%d}.",
+        span=_in_words(lines["date"], len(periods), model.horizon, end),
     )
+
+
+def _in_words(starts: pd.Series, count: int, horizon: int, end: pd.Timestamp) -> str:
+    last = starts.max() + pd.DateOffset(months=horizon)
+    span = f"{starts.min():%Y-%m-%d} to {last:%Y-%m-%d}"
+    text = f"{plural(count, 'cohort')} of {horizon} months, from {span}."
+    if (days := (end - last).days) > 1:
+        text += f" The last {days:,} days make no whole cohort; see `start` and `end`."
+    return text
 
 
 def _merged(
@@ -93,6 +101,7 @@ def _rated(
         table = table[~repeated]
     codes = (x - 1 for x in np.divmod(pairs, facility.max() + 2))
     owners = pd.DataFrame(dict(zip(("borrower", "facility"), codes, strict=True)))
+    owners.loc[~owners.index.isin(table["id"])] = -1  # none of its ratings could be used
     return table.drop(columns="fine").assign(row=table.index), owners
 
 

@@ -41,6 +41,8 @@ def migrations(sample: Sample) -> Findings:
         Exhibit("moves", "By grade", table),
         one_row("mobility", "In all", whole),
     ]
+    if model.method == "hazard":
+        items.insert(2, "The count is the time at risk, in horizons. Tests are still by cohort.")
     return Findings("Migrations", reading, items)
 
 

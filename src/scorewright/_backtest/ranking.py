@@ -131,7 +131,12 @@ def parts(sample: Sample, limits: Limits) -> Findings:
             safety, band, labels = _ranked(sample, part.column or name, part)
             found.lights.append(_light(name, figures := _measured(safety, sample.outcomes), limit))
             lines.append(
-                {"section": section, "part": name, **figures, "light": found.lights[-1].light}
+                {
+                    "section": section,
+                    "part": "(as a whole)" if part is own else name,
+                    **figures,
+                    "light": found.lights[-1].light,
+                }
             )
             bands += _by_band(name, band, labels, sample.outcomes) if labels else []
     if lines:

@@ -12,7 +12,7 @@ from scorewright._backtest.config import RateModel
 from scorewright._backtest.exhibits import Exhibit, Findings, Plot, one_row
 from scorewright._backtest.limits import Limits, floor_light
 from scorewright.errors import InputError, listing, plural
-from scorewright.loss.backtesting import accuracy_curve, bands_of, clar_curve, tested_by
+from scorewright.loss.backtesting import accuracy_curve, bands_of, clar_curve, gaps_by
 from scorewright.review.figures import FEWEST_BADS
 from scorewright.review.lights import Light, colour
 
@@ -21,7 +21,10 @@ MOST_POOLS, _MOST_POINTS = 200, 1500
 
 @dataclass(frozen=True)
 class Rates:
-    """`table` has `realised`; and where known `predicted`, `ead`, `pool` and `period`."""
+    """`table` has `realised`; and where known `predicted`, `ead`, `pool` and `period`.
+
+    If some values are extrapolated, it also has `finished`, and in `in_band` those for the bands.
+    """
 
     table: pd.DataFrame
     word: str  # LGD or CCF
@@ -39,10 +42,18 @@ class Rates:
         elif self.default_rates:
             raise InputError("`default_rates` needs each default's `period` or `date`.")
 
-    def _tested(self, key: np.ndarray, name: str) -> tuple[pd.DataFrame, list[Light]]:
+    @property
+    def _finished(self) -> np.ndarray:
+        return np.broadcast_to(self.table.get("finished", True), len(self.table))
+
+    def _tested(
+        self, key: np.ndarray, name: str, column: str = "realised"
+    ) -> tuple[pd.DataFrame, list[Light]]:
         """A prediction that is too high hides no risk, so it is amber at worst."""
-        table = tested_by(
-            key, self.table["realised"].to_numpy(), self.table["predicted"].to_numpy()
+        actual, expected = (self.table[x].to_numpy() for x in (column, "predicted"))
+        table, sizes = (
+            gaps_by(key, actual, expected, self._finished),
+            pd.Series(self._finished).groupby(key).sum(),
         )
         lights = []
         for label, n, predicted, realised, pvalue in table[
@@ -53,7 +64,7 @@ class Rates:
                 abs(gap), self.limits.gap, either, self.limits.thresholds, 2 * len(table)
             )
             light = "amber" if light == "red" and gap < 0 else light
-            light = "cannot tell" if light == "green" and n < FEWEST_BADS else light
+            light = "cannot tell" if light == "green" and sizes[label] < FEWEST_BADS else light
             where = f"{name} {label}" if name else "all defaults"
             finding = (
                 f"In {where}, the realised {self.word} is {realised:.1%} against a predicted "
@@ -79,13 +90,22 @@ class Rates:
                 ],
             )
         )
-        if np.ptp(expected) and np.ptp(actual):
+        actual, expected = actual[self._finished], expected[self._finished]
+        if len(actual) > 2 and np.ptp(expected) and np.ptp(actual):
             self._add_ranking(found, actual, expected)
+        if not self._finished.all():
+            found.items.append(
+                "The line and the ranking are of finished workouts, and only those are evidence "
+                "in a test. For the bands, open ones are extrapolated within their band."
+            )
         return found
 
     def _add_ranking(self, found: Findings, actual: np.ndarray, expected: np.ndarray) -> None:
         bands, line = self.model.bands, stats.linregress(expected, actual)
-        table, lights = self._tested(bands_of(expected, bands), "band")
+        band = bands_of(self.table["predicted"].to_numpy(), bands)
+        table, lights = self._tested(
+            band, "band", "in_band" if "in_band" in self.table else "realised"
+        )
         name, rank = "CLAR" if self.word == "LGD" else "CEAR", self._rank_light(actual, expected)
         figures = {
             "intercept": line.intercept,
@@ -102,7 +122,7 @@ class Rates:
             accuracy_curve(actual, expected, bands)[:, 1],
         )
         curves = pd.DataFrame({name: in_both, "Accuracy": in_range}, pd.Index(share, name="share"))
-        points = self.table.iloc[:: len(actual) // _MOST_POINTS + 1]
+        points = self.table[self._finished].iloc[:: len(actual) // _MOST_POINTS + 1]
         found.lights += [rank, *lights]
         found.items += [
             one_row("fit", "The line of realised on predicted, and the ranking", figures),

@@ -12,6 +12,7 @@ from scorewright._backtest import config
 from scorewright._backtest.exhibits import Exhibit, Findings, one_row
 from scorewright._backtest.rows import Files, Rows, labels_of
 from scorewright.errors import InputError
+from scorewright.loss.backtesting import bands_of
 from scorewright.sample import Panel
 
 _MOST_RATE = 2  # a prediction past this is a percentage
@@ -77,21 +78,28 @@ def lgds(files: Files, model: config.LgdModel) -> tuple[pd.DataFrame, Findings]:
         )
         return table, found
     defaults, flows, end = _from_panel(files, model) if model.panel else _from_flows(files, model)
-    options: dict[str, Any] = {"indirect_cost": model.indirect_cost, "end": end}
-    for name, extrapolate in (("as_they_stand", False), ("extrapolate", True)):
-        parts = [x for _, x in defaults.groupby("pool")] if "pool" in defaults else [defaults]
-        defaults[name] = pd.concat(
-            loss.workout_lgd(
-                x,
-                flows[flows["id"].isin(x["id"])],
-                discount_rate=x["rate"],
-                extrapolate=extrapolate,
-                **options,
-            )
-            for x in parts
+    is_open = (
+        np.asarray(~(defaults["closed"] <= end)) if end else np.zeros(len(defaults), dtype=bool)
+    )
+
+    def worked_out(within: Any, *, extrapolate: bool = True) -> pd.Series:
+        options: dict[str, Any] = {
+            "indirect_cost": model.indirect_cost,
+            "end": end,
+            "extrapolate": extrapolate,
+        }
+        parts = ((x, flows[flows["id"].isin(x["id"])]) for _, x in defaults.groupby(within))
+        return pd.concat(
+            loss.workout_lgd(x, paid, discount_rate=x["rate"], **options) for x, paid in parts
         )
-    is_open = ~(defaults["closed"] <= end) if end else np.zeros(len(defaults), dtype=bool)
-    found.items += _by_status(defaults, np.asarray(is_open), model.unfinished)
+
+    defaults["as_they_stand"] = worked_out(whole := np.zeros(len(defaults)), extrapolate=False)
+    defaults["extrapolate"] = worked_out(defaults.get("pool", whole))
+    found.items += _by_status(defaults, is_open, model.unfinished)
+    if model.unfinished == "extrapolate" and "predicted" in defaults and is_open.any():
+        # Credited with their pool's recoveries, open workouts would pull every band to the middle.
+        bands = bands_of(defaults["predicted"].to_numpy(), model.bands)
+        defaults = defaults.assign(finished=~is_open, in_band=worked_out(bands))
     if model.unfinished == "exclude" and not len(defaults := defaults[~is_open]):
         raise InputError("No workout is finished.")
     realised = defaults["extrapolate" if model.unfinished == "extrapolate" else "as_they_stand"]

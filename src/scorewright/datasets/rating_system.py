@@ -27,7 +27,7 @@ def simulate_rating_system(
         At any one time. Each is rated at every year's end.
     years : int
     faults : bool
-        Grade B then defaults four times as often as its PDs say, `site_visit` tells nothing, and
+        Grade B then defaults three times as often as its PDs say, `site_visit` tells nothing, and
         the pool "equipment" loses 20 points more than predicted.
     seed : int
 
@@ -52,7 +52,7 @@ def _history(
         ratings.append(rated.assign(borrower=ids, date=(start := pd.Timestamp(year, 12, 31))))
         if start == _END:
             break
-        true = PDS[grade] * np.where(faults & (grade // 3 == 1), 4, 1)
+        true = PDS[grade] * np.where(faults & (grade // 3 == 1), 3, 1)
         luck = np.sqrt(_RHO) * random.normal() + np.sqrt(1 - _RHO) * random.normal(size=size)
         day = start + pd.to_timedelta(random.integers(1, 300, size), "D")
         failed, chance = luck < ndtri(true), random.random(size)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from scorewright._arrays import Floats, Ints
+from scorewright._arrays import Floats, Ints, Mask
 from scorewright._counts.ranking import band_starts
 from scorewright.errors import InputError
 from scorewright.validation.inputs import vectors
@@ -116,15 +116,19 @@ def backtest(
     """
     actual, expected = vectors(realised=realised, predicted=predicted)
     keys = bands_of(expected, bands), np.full(len(actual), "all")
-    return pd.concat([tested_by(key, actual, expected) for key in keys]).rename_axis("band")
+    return pd.concat([gaps_by(key, actual, expected) for key in keys]).rename_axis("band")
 
 
-def tested_by(key: np.ndarray, actual: Floats, expected: Floats) -> pd.DataFrame:
+def gaps_by(
+    key: np.ndarray, actual: Floats, expected: Floats, observed: Mask | bool = True
+) -> pd.DataFrame:
+    """Values that were estimated count in the means, but only those `observed` are evidence."""
     rows = pd.DataFrame({"predicted": expected, "realised": actual, "gap": actual - expected})
     groups = rows.assign(mse=rows["gap"] ** 2).groupby(key)
     table, count = groups.mean(), groups.size()
-    statistic = table.pop("gap") / groups["gap"].sem()
+    evidence = rows["gap"].where(np.broadcast_to(observed, len(rows))).groupby(key)
+    statistic = table.pop("gap") / evidence.sem()
     table.insert(0, "count", count)
     return table.assign(
-        statistic=statistic, pvalue=stdtr(count.to_numpy() - 1, -statistic.to_numpy())
+        statistic=statistic, pvalue=stdtr(evidence.count().to_numpy() - 1, -statistic.to_numpy())
     )

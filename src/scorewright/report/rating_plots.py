@@ -34,12 +34,19 @@ def intervals(table: pd.DataFrame, rate: str, *, ax: Axes) -> None:
     )
     top = 1.1 * float(table[["high", rate]].to_numpy().max(initial=1e-6))
     ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
-    ax.set_yticks(sorted({float(f"{x**2:.1g}") for x in np.linspace(0, top**0.5, 7)}))
+    ax.set_yticks(_round_ticks(top))
     ax.yaxis.set_major_formatter(style.as_percent)
     ax.set_ylim(0, top)
     _label(ax, table["grade"])
     handles = [line, Patch(color=style.BLUE, alpha=0.25), dots, odd]
     style.legend(ax, handles, ["PD", "Interval", "Observed", "Outside"])
+
+
+def _round_ticks(top: float) -> list[float]:
+    ticks = [0.0]
+    for tick in np.outer(10.0 ** np.arange(-6, 1), [1, 2, 3, 5]).ravel().tolist():
+        ticks += [tick] * (tick <= top and tick**0.5 - ticks[-1] ** 0.5 > 0.09 * top**0.5)
+    return ticks
 
 
 def log_odds(table: pd.DataFrame, *, ax: Axes) -> None:

@@ -13,7 +13,7 @@ Kind: TypeAlias = Literal[
 ]  # fmt: skip
 
 # The Gini, the level, the fit, the grades and drift each get this share of the false alarms.
-_SHARE = 1 / 5
+SHARE = 1 / 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +52,15 @@ class Thresholds:
 
 
 def colour(
-    size: float, limits: tuple[float, float], pvalue: float, thresholds: Thresholds, tests: int = 1
+    size: float,
+    limits: tuple[float, float],
+    pvalue: float,
+    thresholds: Thresholds,
+    tests: float = 1,
 ) -> Colour:
     """A gap must be large enough to matter, and beyond chance among so many `tests`."""
     large = sum(size >= limit for limit in limits)
-    certain = sum(pvalue * tests <= _SHARE * (1 - level) for level in thresholds.confidence)
+    certain = sum(pvalue * tests <= SHARE * (1 - level) for level in thresholds.confidence)
     levels: tuple[Colour, ...] = ("green", "amber", "red")
     return levels[min(large, certain)]
 
