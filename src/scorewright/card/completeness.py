@@ -28,7 +28,7 @@ def missing_limits(card: CardData) -> list[tuple[int | None, CardData, int]]:
     return [(at, x, most) for at, x in own if (most := missing_limit(x)) is not None]
 
 
-def _inputs(card: CardData) -> list[Node]:
+def typed_inputs(card: CardData) -> list[Node]:
     ways = readings(x.expression for x in needed(card.variables, card.derived))
     numeric = {way.value for way in ways if way.kind == "number"}
     numeric |= {c.name for c in card.characteristics if c.rule.type == "numeric"}
@@ -38,7 +38,7 @@ def _inputs(card: CardData) -> list[Node]:
 
 def missing_tests(card: CardData) -> list[Node]:
     """For other engines: one per input."""
-    return [Node("is null", "truth", (column,)) for column in _inputs(card)]
+    return [Node("is null", "truth", (column,)) for column in typed_inputs(card)]
 
 
 def missing_inputs(card: CardData, columns: Mapping[str, pd.Series]) -> Ints:
@@ -50,6 +50,6 @@ def missing_inputs(card: CardData, columns: Mapping[str, pd.Series]) -> Ints:
         )
 
     count = np.zeros(max(map(len, columns.values()), default=0), dtype=np.uint16)
-    for rows in each(missing, _inputs(card), rows=len(count)):
+    for rows in each(missing, typed_inputs(card), rows=len(count)):
         count += rows
     return count

@@ -110,6 +110,21 @@ class Evaluator:
         return values
 
 
+class RowEvaluator(Evaluator):
+    """For one row, whose cells `read` gives as the kind that a node asks for."""
+
+    def __init__(self, read: Callable[[Node], object]) -> None:
+        super().__init__({}, 1)
+        self._read = read
+
+    def _column(self, node: Node) -> NDArray[Any]:
+        return np.array([self._read(node)], dtype=object if node.kind == "text" else float)
+
+    def value(self, node: Node) -> Any:
+        with np.errstate(all="ignore"):
+            return self._evaluate(node).item()
+
+
 def like_as_glob(pattern: str) -> str:
     """LIKE compares as `=` does, regardless of case and extra spaces."""
     signs = {"%": "*", "_": "?"}

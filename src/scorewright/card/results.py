@@ -1,7 +1,7 @@
 """From bin codes to the output columns: scores, PD, grade, decision, points and reasons."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,29 +14,48 @@ from scorewright.card.policy import REFER, REJECT
 from scorewright.card.reasons import Shortfalls
 from scorewright.card.scoring import BinCodes, score_of
 
+Words: TypeAlias = tuple[Ints, Sequence[str | None]]  # each row's position among the names
+
+
+class Outcome(NamedTuple):
+    """All that rows' outputs rest on, but for their points and reasons."""
+
+    own: Floats  # the model's score
+    segment: Ints | None
+    applies: Sequence[Mask]
+    incomplete: Mask | None
+
 
 def results(card: CardData, binned: BinCodes, *, reasons: int, points: bool) -> pd.DataFrame:
     """The output columns. Those of rows that have a fault mean nothing; see `with_errors`."""
-    own, applies = score_of(card, binned), binned.applies
-    score = final_score(card, own, applies)
-    columns: dict[str, Any] = {"score": score, "pd": card.pd_at(score)}
-    if moves_scores(card):
-        columns["model_score"] = own
-    if card.segments:
-        columns["segment"] = _named(binned.codes[0], [*(x.name for x in card.segments), None, None])
-    for name, bands in card.bands().items():
-        columns[name] = _named(band_of(score, bands), [label for label, _ in bands])
-    if card.cutoffs:
-        _overrule(card, binned, score, columns["decision"])
-    for name, words in rule_columns(card).items():
-        columns[name] = _named(first_rule(card, applies), [*words, None])
+    own, segment = score_of(card, binned), binned.codes[0] if card.segments else None
+    lacking = incomplete(card, binned) if missing_limits(card) else None
+    numbers, words = outputs(card, Outcome(own, segment, binned.applies, lacking))
+    columns: dict[str, Any] = numbers | {name: _named(*x) for name, x in words.items()}
     if points:
         columns |= _points(card, binned, own.dtype)
     if reasons:
         shortfalls = Shortfalls.of(card)
-        for rank, worst in enumerate(shortfalls.ranked(binned.codes, len(score), reasons), 1):
+        for rank, worst in enumerate(shortfalls.ranked(binned.codes, len(own), reasons), 1):
             columns |= {n: _named(worst, [*x, None]) for n, x in shortfalls.columns(rank).items()}
     return pd.DataFrame(columns, index=binned.index, copy=False)
+
+
+def outputs(card: CardData, rows: Outcome) -> tuple[dict[str, Floats], dict[str, Words]]:
+    score = final_score(card, rows.own, rows.applies)
+    numbers = {"score": score, "pd": card.pd_at(score)}
+    if moves_scores(card):
+        numbers["model_score"] = rows.own
+    words: dict[str, Words] = {}
+    if rows.segment is not None:
+        words["segment"] = rows.segment, [*(x.name for x in card.segments), None, None]
+    for name, bands in card.bands().items():
+        words[name] = band_of(score, bands), [label for label, _ in bands]
+    if card.cutoffs:
+        words["decision"] = _overruled(card, rows, score, words["decision"])
+    for name, labels in rule_columns(card).items():
+        words[name] = first_rule(card, rows.applies), [*labels, None]
+    return numbers, words
 
 
 def rule_columns(card: CardData) -> dict[str, list[str]]:
@@ -46,14 +65,16 @@ def rule_columns(card: CardData) -> dict[str, list[str]]:
     return columns if rules else {}
 
 
-def _overrule(card: CardData, binned: BinCodes, score: Floats, decision: Any) -> None:
+def _overruled(card: CardData, rows: Outcome, score: Floats, by_score: Words) -> Words:
     """A refer rule never saves a row that its score rejects, and nothing saves a knock-out."""
+    codes, names = by_score[0], [*by_score[1], REFER, REJECT]
     if policy_rules(card):
-        decision[ruled(card, binned.applies, REFER) & reaches_cutoff(card, score)] = REFER
-    if missing_limits(card):
-        decision[incomplete(card, binned)] = REFER
-    if (rows := ruled(card, binned.applies, REJECT)).any():
-        decision[rows] = REJECT
+        codes[ruled(card, rows.applies, REFER) & reaches_cutoff(card, score)] = len(names) - 2
+    if rows.incomplete is not None:
+        codes[rows.incomplete] = len(names) - 2
+    if policy_rules(card):
+        codes[ruled(card, rows.applies, REJECT)] = len(names) - 1
+    return codes, names
 
 
 def reaches_cutoff(card: CardData, score: Floats) -> Mask:

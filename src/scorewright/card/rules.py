@@ -5,9 +5,10 @@ joins another bin), and for categories a last bin for labels that development ne
 they join the pool of rare ones).
 """
 
+import bisect
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, TypeAlias
@@ -34,6 +35,7 @@ Code: TypeAlias = Annotated[
 
 # Rows compared with all cuts in one go, few enough to stay in the processor's cache.
 _BLOCK = 1 << 16
+_ANY = (-math.inf, math.inf)
 
 
 OTHER = "Other"
@@ -201,6 +203,19 @@ class NumericRule(_Rule):
         values, unreadable = cells.read_numbers(column)
         return Assignment(self.codes(values), unreadable, cells.excel_errors(column))
 
+    def coder(self) -> Callable[[float], int]:
+        """As `codes`, for one value at a time."""
+        thresholds, special = [x.threshold for x in self.edges], self.code_bins
+        low, high = (x if x is not None else y for x, y in zip(self.valid, _ANY, strict=True))
+        missing_bin = self.missing_bin
+
+        def code(value: float) -> int:
+            if value in special:
+                return special[value]
+            return bisect.bisect_right(thresholds, value) if low <= value <= high else missing_bin
+
+        return code
+
     def codes(self, values: Floats) -> Ints:
         codes = np.zeros(len(values), dtype=self._code_type())
         missing_bin, edges = codes.dtype.type(self.missing_bin), self.edges
@@ -287,7 +302,7 @@ class CategoryRule(_Rule):
 
     def assign(self, column: pd.Series) -> Assignment:
         labels = cells.as_labels(column)
-        bins, pooled = self._bins_of(labels.names), None
+        bins, pooled = self.bins_of(labels.names), None
         if self.unseen_joins is not None and (bins < 0).any():
             pooled = (bins < 0).take(labels.codes, mode="wrap")
         return Assignment(
@@ -295,9 +310,9 @@ class CategoryRule(_Rule):
         )
 
     def codes(self, labels: cells.Labels) -> Ints:
-        return self._spread(self._bins_of(labels.names), labels)
+        return self._spread(self.bins_of(labels.names), labels)
 
-    def _bins_of(self, names: Sequence[str]) -> Ints:
+    def bins_of(self, names: Sequence[str]) -> Ints:
         """-1 for a new label; then the bin of an empty cell."""
         lookup, missing_bin = self.lookup(), self.missing_bin
         bins = [lookup.find(name, missing_bin if means_missing(name) else -1) for name in names]

@@ -1,9 +1,11 @@
 """The public face of a card."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -11,6 +13,7 @@ from scorewright.card.data import CardData
 from scorewright.card.design import SampleDesign
 from scorewright.card.display import as_html, as_text
 from scorewright.card.grades import filled_grades
+from scorewright.card.online import OnlineCard
 from scorewright.card.parts import inputs_of, segment_cards
 from scorewright.card.policy import Adjustment, Cutoffs, Grade
 from scorewright.card.record import Decision, Estimate, Removal, as_table
@@ -25,7 +28,7 @@ _WHENCE = "Get a Scorecard from `Scorecard.load(path)`, or a pipeline's `card_`.
 
 
 def check_reasons(reasons: int) -> None:
-    if not isinstance(reasons, Integral) or not 0 <= reasons <= MOST_REASONS:
+    if not isinstance(reasons, int | Integral) or not 0 <= reasons <= MOST_REASONS:
         raise InputError(f"`reasons` must be a number from 0 to {MOST_REASONS}.")
 
 
@@ -238,6 +241,36 @@ class Scorecard:
         binned = checked_bins(bin_rows(card, applicants), errors)
         scored = results(card, binned, reasons=reasons, points=points)
         return with_errors(scored, binned) if errors == "report" else scored
+
+    def score_one(self, applicant: Mapping[str, Any], *, reasons: int = 4) -> dict[str, Any]:
+        """Score one applicant in microseconds, by the readings and rules of `score`.
+
+        An applicant that cannot be scored raises `InputError`. Threads may share the card.
+
+        Parameters
+        ----------
+        applicant : dict
+            A value for each of `inputs`, None where it is missing. Other keys are ignored.
+        reasons : int
+            The most reasons to give.
+
+        Returns
+        -------
+        dict
+            Plain values, ready for JSON: `score`, `pd`, `grade` and `decision` (None if the card
+            has none), any other columns of `score`, and the list `reasons`. If the card has
+            sentences, they are in `reason_texts`.
+        """
+        check_reasons(reasons)
+        return self._online.score(applicant, reasons)
+
+    @cached_property
+    def _online(self) -> OnlineCard:
+        return OnlineCard(self._data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers get the card's data alone, since what `score_one` prepared holds functions."""
+        return {"_data": self._data}
 
     def bins(
         self, X: pd.DataFrame, *, errors: Literal["raise", "report"] = "raise"

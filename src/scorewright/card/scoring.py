@@ -22,7 +22,7 @@ from scorewright.tables.frames import as_pandas, plainly_stored
 from scorewright.tables.names import columns_named
 
 _BLOCK = 1 << 16
-_EXCEL_ERROR, _NEW_LABEL = "", " "  # in place of a bin's label
+_EXCEL_ERROR, NEW_LABEL = "", " "  # in place of a bin's label
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class BinCodes:
         """
         counts = +Counter({(name, _EXCEL_ERROR): n for name, n in self.excel_errors.items()})
         scored = ~self.failed if self.faults else slice(None)
-        counts += Counter({(n, _NEW_LABEL): int(x[scored].sum()) for n, x in self.pooled.items()})
+        counts += Counter({(n, NEW_LABEL): int(x[scored].sum()) for n, x in self.pooled.items()})
         for variable, codes in zip(self.variables, self.codes, strict=True):
             for code in np.flatnonzero(variable.fallbacks).tolist():
                 if rows := int(np.count_nonzero(codes[scored] == code)):
@@ -139,7 +139,7 @@ def _as_applicants(frame: Any) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"Applicants must be a pandas DataFrame, or a polars or Arrow table, not "
-            f"{type(frame).__name__}. For one applicant, use pd.DataFrame([applicant])."
+            f"{type(frame).__name__}. For one applicant, use `score_one`."
         )
     return frame
 
@@ -188,7 +188,7 @@ def warn_of_fallbacks(
         if label == _EXCEL_ERROR:
             warn(f"{name}: {say_excel_errors(rows)}")
             continue
-        if label == _NEW_LABEL:
+        if label == NEW_LABEL:
             warn(f"{name}: {plural(rows, 'row')}{of} had a new label, and got the points of Other.")
             continue
         if isinstance(flag := named[name], Flag):

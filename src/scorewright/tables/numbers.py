@@ -129,14 +129,15 @@ def parse_numbers(text: pa.Array) -> tuple[Floats, Mask]:
     values = cast.to_numpy(zero_copy_only=False, writable=True)
     rest = pc.invert(plain.fill_null(True)).to_numpy(zero_copy_only=False)
     encoded = text.filter(rest).dictionary_encode()
-    readings = [_read_cell(cell) for cell in encoded.dictionary.to_pylist()]
+    readings = [read_cell(cell) for cell in encoded.dictionary.to_pylist()]
     codes = encoded.indices.to_numpy()
     values[rest] = np.array(readings, dtype=float)[codes]
     unreadable[rest] = np.array([reading is None for reading in readings], dtype=bool)[codes]
     return values, unreadable
 
 
-def _read_cell(cell: str) -> float | None:
+def read_cell(cell: str) -> float | None:
+    """NaN if it is missing, and None if it is unreadable."""
     if means_no_number(cell := squeezed(cell)):
         return np.nan
     if (flag := cell.casefold()) in ("true", "false"):
