@@ -16,3 +16,7 @@ class Stage(StrEnum):
 
     def begin(self) -> None:
         LOGGER.info(self)
+
+    def report(self, detail: str, share: float = 0.0) -> None:
+        """How far a long stage has come."""
+        LOGGER.debug(self, extra={"detail": detail, "share": share})

@@ -3,6 +3,7 @@
 Treatment and binning then work on those counts, never on the rows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
@@ -54,11 +55,15 @@ class _ValueCounts:
 
 @dataclass(frozen=True, kw_only=True)
 class NumericCounts(_ValueCounts):
-    rows: Floats = field(repr=False)
+    read_rows: Callable[[], Floats] = field(repr=False)
     values: Floats  # distinct and rising
     special: tuple[float, ...]
     valid: tuple[float | None, float | None]
     invalid: float  # the count that the valid range sent to missing
+
+    @property
+    def rows(self) -> Floats:
+        return self.read_rows()
 
     def finite(self) -> Self:
         if not len(self.values) or np.isfinite(self.values[[0, -1]]).all():
@@ -84,7 +89,7 @@ class NumericCounts(_ValueCounts):
 
 @dataclass(frozen=True, kw_only=True)
 class CategoryCounts(_ValueCounts):
-    rows: cells.Labels = field(repr=False)
+    read_rows: Callable[[], cells.Labels] = field(repr=False)
     type: Literal["nominal", "ordinal"]
     labels: list[str]  # in the given order if ordinal, else sorted
     special: tuple[str, ...]
@@ -92,8 +97,19 @@ class CategoryCounts(_ValueCounts):
     # Per label that has several spellings: their goods and bads.
     merged: dict[str, dict[str, Floats]] = field(repr=False)
 
+    @property
+    def rows(self) -> cells.Labels:
+        return self.read_rows()
+
 
 ValueCounts = NumericCounts | CategoryCounts
+
+
+def without_rows(counts: ValueCounts, column: Callable[[], pd.Series]) -> ValueCounts:
+    """With its rows read again from the column whenever they are wanted."""
+    if isinstance(counts, NumericCounts):
+        return replace(counts, read_rows=lambda: numbers_of(column()))
+    return replace(counts, read_rows=lambda: cells.as_labels(column()))
 
 
 def type_of(
@@ -158,7 +174,7 @@ def _numeric(
         values, goods, bads = (x[~is_special & ~is_invalid] for x in (values, goods, bads))
     return NumericCounts(
         name=str(column.name),
-        rows=rows,
+        read_rows=lambda: rows,
         values=values,
         goods=goods,
         bads=bads,
@@ -190,7 +206,7 @@ def _categories(
     counts = np.stack([sums_by(slots, part, len(slot)) for part in by_name], axis=1)
     return CategoryCounts(
         name=str(column.name),
-        rows=rows,
+        read_rows=lambda: rows,
         type=kind,
         labels=labels,
         goods=counts[: len(labels), 0],

@@ -21,8 +21,12 @@ def squares_by_account(accounts: Ints, cells: Ints, amounts: Floats, size: int) 
 def spread_by_account(accounts: Ints, cells: Ints, amounts: Floats, shares: Floats) -> float:
     """The variance of the cells' amounts about their `shares`, summed as in a chi-square."""
     squares = squares_by_account(accounts, cells, amounts, len(shares))
-    used, totals = shares > 0, sums_by(accounts, amounts)
-    return float((squares[used] / shares[used]).sum() - totals @ totals)
+    totals = sums_by(accounts, amounts)
+    return _spread(squares, shares, float(totals @ totals))
+
+
+def _spread(squares: Floats, shares: Floats, of_totals: float) -> float:
+    return float((squares[shares > 0] / shares[shares > 0]).sum() - of_totals)
 
 
 def spread_of_loans(squares: Floats, shares: Floats) -> float:
@@ -30,14 +34,19 @@ def spread_of_loans(squares: Floats, shares: Floats) -> float:
     return float(squares[shares > 0] @ (1 / shares[shares > 0] - 1))
 
 
-def effect_on_bins(codes: Ints, outcomes: Outcomes) -> float:
-    """On the chi-square between bins: Rao and Scott's first-order correction, at least 1."""
+def effect_on_bins(codes: Ints, outcomes: Outcomes, squares: Floats | None = None) -> float:
+    """On the chi-square between bins: Rao and Scott's first-order correction, at least 1.
+
+    `squares` are the residuals' `squares_by_account`, where the rows themselves are not at hand.
+    """
     if outcomes.is_simple:
         return 1.0
     shares = sums_by(codes, outcomes.weights) / outcomes.total
     residual = outcomes.bad - outcomes.total_bads / outcomes.total
     implied = spread_of_loans(sums_by(codes, _implied_squares(outcomes) * residual**2), shares)
-    if outcomes.groups is None:
+    if squares is not None:
+        actual = _spread(squares, shares, outcomes.squares_by_account(residual))
+    elif outcomes.groups is None:
         actual = spread_of_loans(sums_by(codes, outcomes.squares * residual**2), shares)
     else:
         actual = spread_by_account(outcomes.groups, codes, outcomes.weights * residual, shares)
@@ -48,10 +57,9 @@ def effect_on_sum(terms: Floats, outcomes: Outcomes) -> float:
     """On the weighted sum of each row's term, whose mean is zero."""
     if outcomes.is_simple or not (implied := _implied_squares(outcomes) @ terms**2):
         return 1.0
-    if outcomes.groups is None:
+    if outcomes.n_accounts is None:
         return float(outcomes.squares @ terms**2 / implied)
-    totals = sums_by(outcomes.groups, outcomes.weights * terms)
-    return float(totals @ totals / implied) or 1.0
+    return float(outcomes.squares_by_account(terms) / implied) or 1.0
 
 
 def auc_terms(ranking: Ranking, score: Floats, bad: np.ndarray) -> Floats:

@@ -30,7 +30,7 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.bad)
 
-    def take(self, rows: Mask | Ints) -> "Outcomes":
+    def take(self, rows: Mask | Ints | slice) -> "Outcomes":
         columns = {name: getattr(self, name) for name in ("bad", "weight", "groups", "copies")}
         return replace(self, **{name: x[rows] for name, x in columns.items() if x is not None})
 
@@ -90,9 +90,19 @@ class Outcomes:
         """Whether each unit of weight is one independent loan, as plain standard errors assume."""
         return self.groups is None and (self.weighting == "frequency" or self.weight is None)
 
+    @cached_property
+    def n_accounts(self) -> int | None:
+        return None if self.groups is None else len(np.unique(self.groups))
+
+    def squares_by_account(self, terms: Floats) -> float:
+        """The sum over accounts of the square of each one's weighted terms."""
+        assert self.groups is not None
+        totals = sums_by(self.groups, self.weights * terms)
+        return float(totals @ totals)
+
     @property
     def repeats_accounts(self) -> bool:
-        return self.groups is not None and len(np.unique(self.groups)) < len(self)
+        return self.n_accounts is not None and self.n_accounts < len(self)
 
     @cached_property
     def is_simple(self) -> bool:

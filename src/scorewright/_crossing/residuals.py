@@ -11,7 +11,7 @@ from scorewright._arrays import Floats, Ints, sums_by
 from scorewright._counts.kish import unit_at
 from scorewright._counts.outcomes import Outcomes
 from scorewright._crossing.axes import Axis
-from scorewright._logit.likelihood import row_terms
+from scorewright._logit.terms import row_terms
 from scorewright.sample.splits import allot
 
 FOLDS = 5

@@ -1,5 +1,6 @@
 """The development sample, as the steps see it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -14,13 +15,14 @@ from scorewright._counts.outcomes import Outcomes, checked_weighting, group_code
 from scorewright.errors import InputError, listing, plural
 from scorewright.tables.frames import as_pandas
 from scorewright.tables.names import refuse_repeats
+from scorewright.tables.stored import Columns, Frame, in_blocks, in_memory
 
 Data: TypeAlias = pd.DataFrame | ArrayLike
 
 
 @dataclass(frozen=True)
 class Loans:
-    frame: pd.DataFrame  # its column names are distinct strings
+    frame: Frame  # its column names are distinct strings
     outcomes: Outcomes
 
     @classmethod
@@ -43,7 +45,7 @@ class Loans:
         return loans if weight is None else loans.take(weight > 0)
 
     def take(self, rows: Mask) -> "Loans":
-        return self if rows.all() else Loans(self.frame.loc[rows], self.outcomes.take(rows))
+        return self if rows.all() else Loans(self.frame[rows], self.outcomes.take(rows))
 
     def portion(self, share: Floats) -> "Loans":
         """With so much of each row. Only a row that is several loans can be taken in part."""
@@ -60,8 +62,18 @@ class Loans:
         return Loans(self.frame, self.outcomes.scaled(factor))
 
     @property
-    def columns(self) -> dict[str, pd.Series]:
-        return {name: self.frame[name] for name in self.frame.columns}
+    def columns(self) -> Columns:
+        return Columns(list(self.frame.columns), self.frame.__getitem__)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For work that needs all rows at once."""
+        return in_memory(self.frame)
+
+    def blocks(self) -> Iterator["Loans"]:
+        done = 0
+        for frame in in_blocks(self.frame):
+            yield Loans(frame, self.outcomes.take(slice(done, done := done + len(frame))))
 
 
 def as_frame(X: Data) -> pd.DataFrame:

@@ -16,8 +16,8 @@ from scorewright._joint.priors import chances_of_effect
 from scorewright._joint.smooth import fit_smooth
 from scorewright._logit.bins import BinModel
 from scorewright._logit.fit import fit_logit
-from scorewright._logit.likelihood import row_terms
 from scorewright._logit.matrix import DesignMatrix
+from scorewright._logit.terms import row_terms
 from scorewright._threads import each
 from scorewright.binning.filling import BIN_CHECK, BinnedColumn, fill_bins
 from scorewright.card.record import Record

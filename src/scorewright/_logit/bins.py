@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from scorewright._arrays import Floats, Ints, sums_by
-from scorewright._logit.likelihood import row_terms
 from scorewright._logit.solver import Moments
+from scorewright._logit.terms import row_terms
 from scorewright._threads import each
 
 

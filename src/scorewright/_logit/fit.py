@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from scorewright._arrays import Floats
-from scorewright._logit.likelihood import moments, pseudo_observations, row_terms
+from scorewright._logit.likelihood import moments, pseudo_observations
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._logit.solver import Moments, maximise
 
@@ -44,17 +44,11 @@ class Fit:
         outcomes, matrix = self.matrix.outcomes, self.matrix
         if outcomes.independent:
             return self.at.information
-        eta = matrix.only(self.names).linear(self.beta)
-        residual = row_terms(eta, outcomes.bad, outcomes.weight)[1]
+        accounts = outcomes.n_accounts or 1
         # Without the pseudo-observations, a bin with no goods would seem to have no variance.
         pseudo = pseudo_observations(matrix, len(self.names))[0]
-        mending = 0.5 * pseudo @ pseudo.T
-        if outcomes.groups is None:
-            return matrix.gram(residual**2 / outcomes.loans) + mending
-        terms = (residual * column.values[column.codes] for column in matrix.columns)
-        sums = np.array([np.bincount(outcomes.groups, x) for x in (residual, *terms)])
-        n_groups = int(np.count_nonzero(np.bincount(outcomes.groups)))
-        return np.asarray(sums @ sums.T * n_groups / max(n_groups - 1, 1) + mending)
+        filling = matrix.score_variance(self.beta) * accounts / max(accounts - 1, 1)
+        return np.asarray(filling + 0.5 * pseudo @ pseudo.T)
 
     @cached_property
     def covariance(self) -> Floats:

@@ -1,45 +1,44 @@
 """The logistic likelihood with its gradient and information by WoE column."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scorewright._arrays import Floats, Mask
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._logit.solver import Moments
-
-
-def row_terms(
-    eta: Floats, bad: Mask | Floats, weight: Floats | None
-) -> tuple[Floats, Floats, Floats]:
-    """Each row's log-likelihood at the log-odds `eta`, and its first two derivatives' sizes."""
-    small = np.exp(-np.abs(eta))
-    large_share = 1 / (1 + small)
-    residual = bad - np.where(eta > 0, large_share, small * large_share)
-    loglik = eta * bad - np.maximum(eta, 0) - np.log1p(small)
-    variance = small * large_share**2
-    if weight is None:
-        return loglik, residual, variance
-    return loglik * weight, residual * weight, variance * weight
-
-
-def _block_moments(block: Floats, beta: Floats, bad: Mask, weight: Floats | None) -> Moments:
-    """`beta` is for the first rows of `block`, which is overwritten."""
-    loglik, residual, variance = row_terms(beta @ block[: len(beta)], bad, weight)
-    gradient = block @ residual
-    block *= np.sqrt(variance)
-    return Moments(float(loglik.sum()), gradient, block @ block.T)
+from scorewright._logit.terms import block_moments, row_terms
 
 
 def moments(matrix: DesignMatrix, beta: Floats) -> Moments:
     """At `beta`, which covers the intercept and the first columns; the rest are watched."""
-    bad, weight = matrix.outcomes.bad, matrix.outcomes.weight
-
-    def work(block: Floats, rows: slice) -> Moments:
-        return _block_moments(block, beta, bad[rows], None if weight is None else weight[rows])
-
     block, outcome = pseudo_observations(matrix, len(beta) - 1)
-    return sum(
-        matrix.blocks(work), _block_moments(block, beta, outcome, np.full(len(outcome), 0.5))
-    )
+    mending = block_moments(block, beta, outcome, np.full(len(outcome), 0.5))
+    return mending + (_of_rows(matrix, beta) if beta[1:].any() else _at_one_pd(matrix, beta[0]))
+
+
+def _of_rows(matrix: DesignMatrix, beta: Floats) -> Moments:
+    """A move too small to change the information needs no new pass."""
+    if (last := matrix.known.last) and last[0] == matrix.names and len(last[1]) == len(beta):
+        step, at = beta - last[1], last[2]
+        if np.abs(step).max() < 1e-9:
+            return replace(at, gradient=at.gradient - at.information[:, : len(beta)] @ step)
+    matrix.known.last = matrix.names, beta, (at := matrix.moments(beta))
+    return at
+
+
+def _at_one_pd(matrix: DesignMatrix, log_odds: float) -> Moments:
+    """The counts and the columns' covariance say it all."""
+    outcomes, columns = matrix.outcomes, matrix.columns
+    counts = np.array([outcomes.total - outcomes.total_bads, outcomes.total_bads])
+    loglik, (good, bad), variance = row_terms(np.full(2, log_odds), np.array([False, True]), None)
+    gradient = [
+        counts @ [good, bad],
+        *((x.goods * good + x.bads * bad) @ x.values for x in columns),
+    ]
+    means = np.array([1.0, *(x.mean for x in columns)])
+    gram = np.pad(matrix.covariance(), (1, 0)) + outcomes.total * np.outer(means, means)
+    return Moments(float(counts @ loglik), np.array(gradient), variance[0] * gram)
 
 
 def pseudo_observations(matrix: DesignMatrix, n_fitted: int) -> tuple[Floats, Mask]:

@@ -1,17 +1,23 @@
 """The regression's columns, held as small bin codes and a table of values per column.
 
-Floats exist only one block of rows at a time, so a fit needs a byte per cell, not eight.
+Floats exist only one block of rows at a time, so a fit needs a byte per cell, not eight. All that
+the algorithms ask of the rows are the four sums at the end of `DesignMatrix`, which a cluster can
+also give.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from scorewright._arrays import Floats, Ints, Mask
 from scorewright._counts.outcomes import Outcomes
+from scorewright._logit.solver import Moments
+from scorewright._logit.terms import block_moments, row_terms
+from scorewright._sums import total_points
 from scorewright._threads import each
 
 Result = TypeVar("Result")
@@ -29,6 +35,7 @@ class Column:
     searched: float = 0  # degrees of freedom that finding the bins used, beyond their number
     effect: float = 1  # the design effect on tests between its bins
     freedom: float = 1  # how many parameters its values are worth, the search included
+    is_held_out: bool = False  # if its codes are not the variable's own; see `credibility`
 
     @classmethod
     def counted(cls, name: str, codes: Ints, values: Floats, outcomes: Outcomes) -> "Column":
@@ -73,20 +80,56 @@ class Column:
         return replace(self, values=((np.cumsum(counts) - counts / 2) / counts.sum())[level])
 
 
+@dataclass
+class Known:
+    """What passes over a matrix have found, which holds for any choice among its columns."""
+
+    places: dict[str, int] = field(default_factory=dict)
+    covariance: Floats | None = None
+    last: tuple[list[str], Floats, Moments] | None = None  # the columns, beta and the moments
+
+
 @dataclass(frozen=True)
 class DesignMatrix:
     columns: Sequence[Column]
     outcomes: Outcomes
+    known: Known = field(default_factory=Known, repr=False, compare=False, kw_only=True)
 
     @cached_property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
-    def __getitem__(self, name: str) -> Column:
-        return self.columns[self.names.index(name)]
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return dict(zip(self.names, self.columns, strict=True))
 
-    def only(self, names: Sequence[str]) -> "DesignMatrix":
-        return DesignMatrix([self[name] for name in names], self.outcomes)
+    def __getitem__(self, name: str) -> Column:
+        return self._by_name[name]
+
+    def only(self, names: Sequence[str]) -> Self:
+        return replace(self, columns=[self[name] for name in names])
+
+    def of(self, columns: Sequence[Column]) -> Self:
+        """Other columns, or other values, on the same rows."""
+        return replace(self, columns=columns, known=Known())
+
+    def covariance(self) -> Floats:
+        """The weighted sums of products about the means."""
+        places, found = self.known.places, self.known.covariance
+        if found is not None and all(name in places for name in self.names):
+            at = [places[name] for name in self.names]
+            return found[np.ix_(at, at)]
+        found = self.of([column.centred() for column in self.columns]).gram()[1:, 1:]
+        self.known.places, self.known.covariance = {x: i for i, x in enumerate(self.names)}, found
+        return found
+
+    def correlation(self) -> Floats:
+        """Pearson's, weighted. A constant column is uncorrelated with the rest."""
+        covariance, constant = self.covariance(), [x.is_constant for x in self.columns]
+        spread = np.where(constant, np.inf, np.sqrt(np.diag(covariance)))
+        correlation = np.clip(covariance / np.outer(spread, spread), -1, 1)
+        np.fill_diagonal(correlation, 1)
+        return correlation
 
     def blocks(self, work: Callable[[Floats, slice], Result]) -> list[Result]:
         """Call `work` on each block: a row of ones, then one row per column; and its slice."""
@@ -103,7 +146,10 @@ class DesignMatrix:
 
         return each(one, range(0, n_rows, size), rows=n_rows)
 
-    def gram(self, weight: Floats | None) -> Floats:
+    def linear(self, beta: Floats) -> Floats:
+        return np.concatenate(self.blocks(lambda block, _: beta @ block))
+
+    def _products(self, weight: Floats | None) -> Floats:
         def work(block: Floats, rows: slice) -> Floats:
             if weight is not None:
                 block *= np.sqrt(weight[rows])
@@ -111,18 +157,38 @@ class DesignMatrix:
 
         return np.asarray(sum(self.blocks(work)))
 
-    def linear(self, beta: Floats) -> Floats:
-        return np.concatenate(self.blocks(lambda block, _: beta @ block))
+    def gram(self) -> Floats:
+        """The weighted sums of products, with a column of ones first."""
+        return self._products(self.outcomes.weight)
 
-    def correlation(self) -> Floats:
-        """Pearson's, weighted. A constant column is uncorrelated with the rest."""
-        centred = DesignMatrix([column.centred() for column in self.columns], self.outcomes)
-        covariance = centred.gram(self.outcomes.weight)[1:, 1:]
-        constant = [column.is_constant for column in self.columns]
-        spread = np.where(constant, np.inf, np.sqrt(np.diag(covariance)))
-        correlation = np.clip(covariance / np.outer(spread, spread), -1, 1)
-        np.fill_diagonal(correlation, 1)
-        return correlation
+    def moments(self, beta: Floats) -> Moments:
+        """At `beta`, which covers the intercept and the first columns; the rest are watched."""
+        bad, weight = self.outcomes.bad, self.outcomes.weight
+
+        def work(block: Floats, rows: slice) -> Moments:
+            return block_moments(block, beta, bad[rows], None if weight is None else weight[rows])
+
+        first, *rest = self.blocks(work)
+        return sum(rest, first)
+
+    def score_variance(self, beta: Floats) -> Floats:
+        """The sandwich's filling: the products of each loan's, or each account's, gradient."""
+        outcomes, eta = self.outcomes, self.only(self.names[: len(beta) - 1]).linear(beta)
+        residual = row_terms(eta, outcomes.bad, outcomes.weight)[1]
+        if outcomes.groups is None:
+            return self._products(residual**2 / outcomes.loans)
+        terms = (residual * column.values[column.codes] for column in self.columns)
+        each_account = (np.bincount(outcomes.groups, x) for x in itertools.chain([residual], terms))
+        sums = np.array(list(each_account))
+        return np.asarray(sums @ sums.T)
+
+    def totals(self, start: float, grain: float) -> tuple[Floats, Outcomes]:
+        """Each row's values added to `start`, and its outcome.
+
+        Rows whose totals round to the same multiple of `grain` may share a line, at their mean.
+        """
+        values, codes = [x.values for x in self.columns], [x.codes for x in self.columns]
+        return total_points(values, codes, np.full(len(self.outcomes), start)), self.outcomes
 
 
 def variance_inflation(correlation: Floats) -> Floats:

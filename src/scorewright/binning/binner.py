@@ -295,7 +295,10 @@ class Binner(BinningOptions):
 
     def _counted(self, name: str, options: dict[str, Any]) -> Binned:
         if name not in self._rows:
-            raise InputError("A copied or unpickled Binner has no rows to count. Call `fit` again.")
+            raise InputError(
+                "A copied or unpickled Binner, or one from Spark, has no rows to count. Call `fit` "
+                "again."
+            )
         step, loans = clone(self).set_params(variables={name: options}), self._rows[name]
         return bin_columns(step, Loans(loans.frame[[name]], loans.outcomes), Record())[0].variable
 

@@ -1,16 +1,26 @@
 """From raw columns to bins: count, set aside what is no predictor, treat, search and fill."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import pandas as pd
 
-from scorewright._counts.columns import CategoryCounts, NumericCounts, ValueCounts, count_values
+from scorewright._arrays import Ints
+from scorewright._counts.columns import (
+    CategoryCounts,
+    NumericCounts,
+    ValueCounts,
+    count_values,
+    without_rows,
+)
 from scorewright._counts.effects import effect_on_bins
 from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.spec import VariableSpec
 from scorewright._estimator.columns import checked_for, for_variable, spec_of
 from scorewright._estimator.loans import Loans
+from scorewright._progress import Stage
 from scorewright._threads import each
 from scorewright.binning.cuts import quantile_cuts
 from scorewright.binning.filling import BinnedColumn, fill_bins
@@ -25,9 +35,63 @@ from scorewright.binning.suspects import (
 )
 from scorewright.card.record import Record
 from scorewright.card.rules import NumericRule
+from scorewright.tables.stored import StoredFrame
 
 # Gives the counts that binning is to see, or None to drop the variable.
 Treat = Callable[[ValueCounts, Record], ValueCounts | None]
+
+
+@dataclass
+class Candidate:
+    """A column on its way to bins. Its `outcomes` are per row, or per line of like rows."""
+
+    name: str
+    options: BinningOptions
+    spec: VariableSpec
+    outcomes: Outcomes
+    notes: Record
+    counts: ValueCounts | None  # as binning is to see them; None if it was set aside
+    suspected: list[float]  # values that look like codes
+
+    @classmethod
+    def counted(
+        cls, step: BinningOptions, column: pd.Series, outcomes: Outcomes, treat: Treat
+    ) -> "Candidate":
+        name, notes = str(column.name), Record()
+        options, spec = for_variable(step, name), spec_of(step, column)
+        counts = _usable_counts(options, spec, column, outcomes, notes)
+        codes = likely_codes(counts) if isinstance(counts, NumericCounts) else []
+        return cls(name, options, spec, outcomes, notes, counts and treat(counts, notes), codes)
+
+    def cells(self) -> Ints:
+        """The levels or the deciles, on which luck in the search cannot move the design effect."""
+        counts = self.counts
+        assert counts is not None
+        if isinstance(counts, CategoryCounts):
+            return counts.rows.codes + 1
+        cuts = quantile_cuts(counts, 10) if len(counts.finite().values) else []
+        return NumericRule.at(cuts).codes(counts.rows)
+
+    def effect(self) -> float:
+        is_moot = self.counts is None or self.outcomes.is_simple
+        return 1.0 if is_moot else effect_on_bins(self.cells(), self.outcomes)
+
+    def binned(self, effect: float) -> "Binning":
+        if (counts := self.counts) is None:
+            return Binning(self.name, None, self.notes, self.suspected)
+        notes, (good, bad) = Record(self.notes), self.outcomes.units
+        if isinstance(counts, CategoryCounts):
+            note_merged_spellings(counts, (good * effect, bad * effect), notes)
+        search = RuleSearch(counts, self.options, self.spec, notes, (good, bad), effect)
+        binned = replace(fill_bins(search, search.rule(), self.outcomes), search=search)
+        return Binning(self.name, binned, notes, self.suspected)
+
+
+class Binning(NamedTuple):
+    name: str
+    binned: BinnedColumn | None
+    notes: Record
+    suspected: list[float]
 
 
 def bin_columns(
@@ -40,28 +104,26 @@ def bin_columns(
     keep_search: bool = False,
 ) -> list[BinnedColumn]:
     """`effects` are the variables' design effects, where these rows are not the evidence."""
-    step = checked_for(step, list(loans.frame.columns))
+    names, frame, done = list(loans.frame.columns), loans.frame, itertools.count(1)
+    step = checked_for(step, names)
 
-    def one(column: pd.Series) -> tuple[BinnedColumn | None, Record, list[float]]:
-        name, notes = str(column.name), Record()
-        options, spec = for_variable(step, name), spec_of(step, column)
-        counts = _usable_counts(options, spec, column, loans.outcomes, notes)
-        codes = likely_codes(counts) if isinstance(counts, NumericCounts) else []
-        if counts is None or (counts := treat(counts, notes)) is None:
-            return None, notes, codes
-        effect = _effect(counts, loans.outcomes) if effects is None else effects.get(name, 1.0)
-        if isinstance(counts, CategoryCounts):
-            goods, bads = loans.outcomes.units
-            note_merged_spellings(counts, (goods * effect, bads * effect), notes)
-        search = RuleSearch(counts, options, spec, notes, loans.outcomes.units, effect)
-        binned = fill_bins(search, search.rule(), loans.outcomes)
-        return replace(binned, search=search if keep_search else None), notes, codes
+    def one(name: str) -> Binning:
+        candidate = Candidate.counted(step, frame[name], loans.outcomes, treat)
+        found = candidate.binned(candidate.effect() if effects is None else effects.get(name, 1.0))
+        Stage.BINNING.report(f"{(at := next(done))} of {len(names)} columns", at / len(names))
+        if found.binned is None or (search := found.binned.search) is None:
+            return found
+        if isinstance(frame, StoredFrame):
+            search.counts = without_rows(search.counts, lambda: frame[name])
+        return found._replace(binned=replace(found.binned, search=search if keep_search else None))
 
-    results = each(one, loans.columns.values(), rows=len(loans.frame))
-    suspected = zip(loans.frame.columns, (codes for *_, codes in results), strict=True)
-    warn_of_codes({name: codes for name, codes in suspected if codes}, record)
-    record += [decision for _, notes, _ in results for decision in notes]
-    return [binned for binned, *_ in results if binned is not None]
+    return recorded(each(one, names, rows=len(frame)), record)
+
+
+def recorded(results: Sequence[Binning], record: Record) -> list[BinnedColumn]:
+    warn_of_codes({x.name: x.suspected for x in results if x.suspected}, record)
+    record += [decision for x in results for decision in x.notes]
+    return [x.binned for x in results if x.binned is not None]
 
 
 def _usable_counts(
@@ -85,13 +147,3 @@ def _usable_counts(
     if isinstance(counts, CategoryCounts) and not (described or spec.order):
         warn_of_stray_words(counts, record)
     return counts
-
-
-def _effect(counts: ValueCounts, outcomes: Outcomes) -> float:
-    """Measured before the search, on the levels or the deciles, so that luck cannot move it."""
-    if outcomes.is_simple:
-        return 1.0
-    if isinstance(counts, CategoryCounts):
-        return effect_on_bins(counts.rows.codes + 1, outcomes)
-    cuts = quantile_cuts(counts, 10) if len(counts.finite().values) else []
-    return effect_on_bins(NumericRule.at(cuts).codes(counts.rows), outcomes)

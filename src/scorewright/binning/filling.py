@@ -79,7 +79,7 @@ def fill_bins(
     assert isinstance(counts, CategoryCounts)
     codes = search.credibility.held_out(rule, counts.rows, codes, outcomes)
     held_out = Column.counted(counts.name, codes, woe, outcomes)
-    return BinnedColumn(variable, column, replace(held_out, effect=search.effect, freedom=1))
+    return BinnedColumn(variable, column, replace(held_out, effect=search.effect, is_held_out=True))
 
 
 def _freedom(search: RuleSearch, variable: Binned) -> float:

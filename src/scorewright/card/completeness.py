@@ -41,7 +41,7 @@ def missing_tests(card: CardData) -> list[Node]:
     return [Node("is null", "truth", (column,)) for column in typed_inputs(card)]
 
 
-def missing_inputs(card: CardData, columns: Mapping[str, pd.Series]) -> Ints:
+def missing_inputs(card: CardData, columns: Mapping[str, pd.Series], rows: int) -> Ints:
     def missing(node: Node) -> Mask:
         column = columns[str(node.value)]
         is_number = node.kind == "number"
@@ -49,7 +49,7 @@ def missing_inputs(card: CardData, columns: Mapping[str, pd.Series]) -> Ints:
             np.isnan(cells.read_numbers(column)[0]) if is_number else cells.missing_labels(column)
         )
 
-    count = np.zeros(max(map(len, columns.values()), default=0), dtype=np.uint16)
-    for rows in each(missing, typed_inputs(card), rows=len(count)):
-        count += rows
+    count = np.zeros(rows, dtype=np.uint16)
+    for lacking in each(missing, typed_inputs(card), rows=rows):
+        count += lacking
     return count

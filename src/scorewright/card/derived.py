@@ -3,6 +3,7 @@
 sqlglot is slow to import, so it is loaded only when there is an expression.
 """
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
@@ -91,10 +92,11 @@ def compute(
 
 def with_derived(
     columns: Mapping[str, pd.Series], derived: Sequence[Derived], index: pd.Index
-) -> tuple[dict[str, pd.Series], list[Fault]]:
-    columns, faults = dict(columns), []
+) -> tuple[Mapping[str, pd.Series], list[Fault]]:
+    made, faults = dict[str, pd.Series](), []
+    every = ChainMap(made, columns)  # type: ignore[arg-type]
     for definition in derived:
-        values, found = compute(definition.expression, columns, index)
-        columns[definition.name] = values.rename(definition.name)
+        values, found = compute(definition.expression, every, index)
+        made[definition.name] = values.rename(definition.name)
         faults += found
-    return columns, faults
+    return every, faults

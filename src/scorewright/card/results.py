@@ -85,7 +85,8 @@ def reaches_cutoff(card: CardData, score: Floats) -> Mask:
 def incomplete(card: CardData, binned: BinCodes) -> Mask:
     rows = np.zeros(len(binned.index), dtype=bool)
     for at, own, most in missing_limits(card):
-        rows |= (missing_inputs(own, binned.inputs) > most) & (at is None or binned.codes[0] == at)
+        lacking = missing_inputs(own, binned.inputs, len(rows))
+        rows |= (lacking > most) & (at is None or binned.codes[0] == at)
     return rows
 
 

@@ -10,18 +10,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorewright._arrays import Floats, Ints, Mask
+from scorewright._sums import total_points
 from scorewright._threads import each
 from scorewright.card.data import SEGMENT, Binned, CardData
 from scorewright.card.derived import input_columns, needed, with_derived
 from scorewright.card.design import Derived
 from scorewright.card.parts import APPLIES, Flag, definitions, inputs_of, slots
+from scorewright.card.rules import Assignment
 from scorewright.errors import InputError, plural, warn
 from scorewright.tables.cells import excel_errors, say_excel_errors
 from scorewright.tables.faults import Fault
-from scorewright.tables.frames import as_pandas, plainly_stored
-from scorewright.tables.names import columns_named
+from scorewright.tables.frames import as_pandas
+from scorewright.tables.names import columns_by_name
+from scorewright.tables.stored import Frame
 
-_BLOCK = 1 << 16
 _EXCEL_ERROR, NEW_LABEL = "", " "  # in place of a bin's label
 
 
@@ -109,34 +111,35 @@ class _NoSegment(Fault):
         return "the row is in no segment: it meets none of their conditions"
 
 
-def assign_bins(
-    frame: pd.DataFrame, variables: Sequence[Binned], derived: Sequence[Derived]
-) -> BinCodes:
+def assign_bins(frame: Frame, variables: Sequence[Binned], derived: Sequence[Derived]) -> BinCodes:
     frame, names = _as_applicants(frame), [variable.name for variable in variables]
-    inputs = _read(frame, input_columns(names, derived))
+    inputs = columns_by_name(frame, input_columns(names, derived), "The card")
     columns, faults = with_derived(inputs, needed(names, derived), frame.index)
-    assigned = each(lambda v: v.rule.assign(columns[v.name]), variables, rows=len(frame))
-    for variable, result in zip(variables, assigned, strict=True):
-        column, readable = columns[variable.name], np.ones(1, dtype=bool)
-        if result.unreadable is not None:
-            faults.append(Fault(column, result.unreadable))
-            readable = ~result.unreadable
-        if variable.refused.any():
-            refused = variable.refused[result.codes] & readable
-            if refused.any():
-                cause = "was not seen in development, and the card's policy is to refuse it"
-                kind = _NoSegment if variable.name == SEGMENT else Fault
-                faults.append(kind(column, refused, cause))
+    found = each(lambda x: _assigned(x, columns[x.name]), variables, rows=len(frame))
+    assigned = [result for result, _ in found]
+    faults += [fault for _, own in found for fault in own]
     errors = {name: result.excel_errors for name, result in zip(names, assigned, strict=True)}
-    errors |= {name: excel_errors(column) for name, column in inputs.items() if name not in errors}
+    errors |= {name: excel_errors(inputs[name]) for name in inputs if name not in errors}
     pooled = {n: x.pooled for n, x in zip(names, assigned, strict=True) if x.pooled is not None}
     codes = [result.codes for result in assigned]
     return BinCodes(variables, frame.index, codes, faults, errors, inputs, pooled)
 
 
-def _as_applicants(frame: Any) -> pd.DataFrame:
-    frame = frame if isinstance(frame, pd.DataFrame) else as_pandas(frame)
-    if not isinstance(frame, pd.DataFrame):
+def _assigned(variable: Binned, column: pd.Series) -> tuple[Assignment, list[Fault]]:
+    result, faults, readable = variable.rule.assign(column), [], np.ones(1, dtype=bool)
+    if result.unreadable is not None:
+        faults.append(Fault(column, result.unreadable))
+        readable = ~result.unreadable
+    if variable.refused.any() and (refused := variable.refused[result.codes] & readable).any():
+        cause = "was not seen in development, and the card's policy is to refuse it"
+        kind = _NoSegment if variable.name == SEGMENT else Fault
+        faults.append(kind(column, refused, cause))
+    return result, faults
+
+
+def _as_applicants(frame: Any) -> Frame:
+    frame = frame if isinstance(frame, Frame) else as_pandas(frame)
+    if not isinstance(frame, Frame):
         raise InputError(
             f"Applicants must be a pandas DataFrame, or a polars or Arrow table, not "
             f"{type(frame).__name__}. For one applicant, use `score_one`."
@@ -144,22 +147,17 @@ def _as_applicants(frame: Any) -> pd.DataFrame:
     return frame
 
 
-def _read(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, pd.Series]:
-    found = map(plainly_stored, columns_named(frame, names, "The card"))
-    return dict(zip(names, found, strict=True))
-
-
-def bin_rows(card: CardData, frame: pd.DataFrame) -> BinCodes:
+def bin_rows(card: CardData, frame: Frame) -> BinCodes:
     """In each of the card's slots. Only its own segment's variables can refuse a row."""
     every, derived, frame = slots(card), definitions(card), _as_applicants(frame)
-    inputs = _read(frame, inputs_of(card)) if card.segments else {}
+    inputs = columns_by_name(frame, inputs_of(card), "The card") if card.segments else {}
     shared = assign_bins(frame, [x.variable for x in every if x.segment is None], derived)
     if not card.segments:
         return shared
     codes, faults, pooled = shared.codes[:1], list(shared.faults), dict[str, Mask]()
     for at, own in enumerate(card.ordinary):
         rows = codes[0] == at
-        part = assign_bins(frame.loc[rows], own.characteristics, derived)
+        part = assign_bins(frame[rows], own.characteristics, derived)
         pairs = zip(part.variables, part.codes, strict=True)
         codes += [_spread(x, rows, variable.rule.n_bins) for variable, x in pairs]
         faults += [_among_all(fault, rows, frame.index) for fault in part.faults]
@@ -212,18 +210,6 @@ def checked_bins(binned: BinCodes, errors: str = "raise") -> BinCodes:
         binned.raise_faults()
     warn_of_fallbacks(binned.fallbacks(), binned.variables)
     return binned
-
-
-def total_points(card_points: Sequence[Floats], codes: Sequence[Ints], start: Floats) -> Floats:
-    """Add to `start` each variable's points, in the card's order."""
-
-    def add_block(first: int) -> None:
-        block = start[first : first + _BLOCK]
-        for points, bins in zip(card_points, codes, strict=True):
-            block += points.take(bins[first : first + _BLOCK], mode="clip")
-
-    each(add_block, range(0, len(start), _BLOCK), rows=len(start))
-    return start
 
 
 def score_of(card: CardData, binned: BinCodes) -> Floats:

@@ -50,7 +50,7 @@ def reporting() -> Iterator[None]:
 
 
 @contextmanager
-def _bar(total: int | None) -> Iterator[Callable[[str, int], None]]:
+def _bar(total: int | None) -> Iterator[Callable[[str, float], None]]:
     if not sys.stderr.isatty():
         yield lambda text, done: None
         return
@@ -72,11 +72,14 @@ def stage_bar() -> Iterator[None]:
     def follow(record: logging.LogRecord) -> bool:
         nonlocal reached
         reached = max(reached, stages.index(Stage(record.msg)))
-        update(stages[reached], reached)
+        if record.msg == stages[reached]:
+            detail = getattr(record, "detail", "")
+            text = f"{record.msg}: {detail}" if detail else record.msg
+            update(text, reached + getattr(record, "share", 0))
         return False
 
     with _bar(len(stages)) as update:
-        LOGGER.setLevel(logging.INFO)
+        LOGGER.setLevel(logging.DEBUG)
         LOGGER.addFilter(follow)
         try:
             yield

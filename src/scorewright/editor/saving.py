@@ -10,8 +10,8 @@ from tomlkit.items import Array
 from scorewright.binning.edits import Edit
 from scorewright.errors import InputError
 from scorewright.project.config_file import HEADER
+from scorewright.tables.replacing import replacing
 from scorewright.tables.source import Source
-from scorewright.tables.writing import replacing
 
 # A later fit replaces a config that starts with its own header, which would lose the edits.
 _KEEP = "# Edited with `scorewright edit`.\n"

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from scorewright._threads import one_blas_thread
 from scorewright.binning.editing import EditedBins, edited
@@ -27,6 +26,7 @@ from scorewright.pipeline.written import with_inputs
 from scorewright.rejects.diagnostics import Diagnostics
 from scorewright.selection.path import STEP as MODEL
 from scorewright.tables.names import find_column
+from scorewright.tables.stored import Frame
 
 # These steps speak of the card as a whole, and do so again at every refit.
 SAID_AGAIN = ("refit", "correction", "rounding", "scaling", "derived", INTERACTIONS, POINTS)
@@ -49,7 +49,7 @@ class Draft:
     automatic: FittedCard | None = None  # if it had to be fitted first; its variables then stay
     # With rejects: for a candidate that the run lacks, its bins on the run's rows.
     bin_too: Callable[[str], BinnedColumn] | None = None
-    frames: Sequence[pd.DataFrame] = ()  # of the accepts, and any rejects
+    frames: Sequence[Frame] = ()  # of the accepts, and any rejects
     _cache: dict[tuple[object, ...], EditedBins] = field(default_factory=dict)
 
     @property

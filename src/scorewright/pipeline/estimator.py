@@ -280,9 +280,9 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         self.binning_, self.screening_ = plan.binning, plan.screening
         self.correlation_, self.model_ = plan.correlation, plan.model
         binned = [x for name, x in run.binned.items() if name not in plan.grids]
-        rows = dict.fromkeys(run.found, run.loans)
-        if (final := fitted.final) is not None:
-            rows |= dict.fromkeys(final.plan.candidates, final.loans)
+        rows = dict.fromkeys(run.found, run.rows.loans) if run.rows.loans else {}
+        if (final := fitted.final) is not None and final.rows.loans:
+            rows |= dict.fromkeys(final.plan.candidates, final.rows.loans)
         own, names = self.variables or {}, [x for x in plan.candidates if x not in plan.grids]
         stated = self.binning_.variables or {}
         self.binning_.variables = {name: x for name, x in stated.items() if name in names}

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
 
 from scorewright._estimator.base import Step
@@ -24,6 +23,7 @@ from scorewright.scaling import Scaling
 from scorewright.selection import CorrelationFilter, Screening
 from scorewright.selection.regression import Regression
 from scorewright.tables.dates import DateOrder
+from scorewright.tables.stored import Frame
 from scorewright.treatment import MissingValues, Outliers
 from scorewright.treatment.missing import sparse_rows
 
@@ -74,7 +74,7 @@ class Plan:
     def is_edited(self) -> bool:
         return bool(self.edits or self.start or self.open_to_edits)
 
-    def for_data(self, frame: pd.DataFrame, order: DateOrder | None = None) -> "Plan":
+    def for_data(self, frame: Frame, order: DateOrder | None = None) -> "Plan":
         """With expressions that say which columns are dates."""
         if not (self.derived or self.exclusions or self.conditions):
             return self
@@ -100,7 +100,7 @@ class Plan:
         loans = derive_and_exclude(loans, self.derived, self.exclusions, waterfall)
         if (most := self.missing.max_row_missing) < 1:
             sparse = np.zeros_like(waterfall.kept)
-            kept = loans.frame.loc[waterfall.kept, list(self.candidates)]
+            kept = loans.frame[list(self.candidates)][waterfall.kept]
             sparse[waterfall.kept] = sparse_rows(self.missing, kept)
             waterfall.remove("too many missing values", f"over {most:.0%} missing", sparse)
         if self.conditions:

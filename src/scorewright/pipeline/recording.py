@@ -1,6 +1,7 @@
 """What a card keeps of its sample: counts, effective sizes, and an honest Gini."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from scorewright._counts.effects import auc_terms, effect_on_sum
 from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.ranking import Ranking
 from scorewright._logit.matrix import DesignMatrix
+from scorewright._sums import total_points
 from scorewright.binning.filling import BinnedColumn
 from scorewright.card.data import CardData
 from scorewright.card.design import SampleDesign
 from scorewright.card.optimism import without_optimism
 from scorewright.card.record import ScoreCounts, StoredCounts, steady
 from scorewright.card.reference import undoing
-from scorewright.card.scoring import total_points
 from scorewright.card.terms import Layout
 from scorewright.selection.correction import freedom_of
 from scorewright.validation.discrimination import gini_error
@@ -67,19 +68,19 @@ def observed_record(
     design: SampleDesign,
     card: Layout | CardData,
     variables: Sequence[BinnedColumn],
-    outcomes: Outcomes,
+    rows: DesignMatrix,
     n_weak: int,
 ) -> tuple[Floats, dict[str, Any]]:
     """Each row's score, and the fields of the record that rest on the observed loans alone."""
-    score = fair = counted_scores(card, [x.column.codes for x in variables], len(outcomes))
-    ranking = fairly = Ranking.of_rows(outcomes.bad, score, outcomes.weight, card.scale.sign)
-    matrix = DesignMatrix([x.for_fitting for x in variables], outcomes)
+    score, lines = fair, fair_lines = _scores(card, rows.of([x.column for x in variables]))
+    ranking = fairly = Ranking.of_rows(lines.bad, score, lines.weight, card.scale.sign)
+    matrix, outcomes = rows.of([x.for_fitting for x in variables]), rows.outcomes
     if any(x.held_out for x in variables):
-        fair = counted_scores(card, [column.codes for column in matrix.columns], len(outcomes))
-        fairly = Ranking.of_rows(outcomes.bad, fair, outcomes.weight, card.scale.sign)
+        fair, fair_lines = _scores(card, matrix)
+        fairly = Ranking.of_rows(fair_lines.bad, fair, fair_lines.weight, card.scale.sign)
     units, effect = outcomes.units, 1.0
     if not outcomes.is_simple:
-        effect = effect_on_sum(auc_terms(fairly, fair, outcomes.bad), outcomes)
+        effect = effect_on_sum(auc_terms(fairly, fair, fair_lines.bad), fair_lines)
     error = gini_error(fairly, (units[0] * effect, units[1] * effect))
     # Stricter merging leaves fewer cuts to count, but those that it keeps were the luckier.
     freedom = freedom_of(matrix, n_weak) + np.array([x.strictness for x in variables])
@@ -91,11 +92,19 @@ def observed_record(
     }
 
 
+def _scores(card: Layout | CardData, bins: DesignMatrix) -> tuple[Floats, Outcomes]:
+    pairs = zip(card.characteristics, bins.columns, strict=True)
+    points = bins.of([replace(own, values=x.column("points").astype(float)) for x, own in pairs])
+    is_whole = isinstance(card.base_points, int)
+    score, lines = points.totals(float(card.base_points), 1 if is_whole else card.scale.step)
+    return score if is_whole else card.scale.stepped(score), lines
+
+
 def with_sizes(design: SampleDesign, outcomes: Outcomes) -> SampleDesign:
     goods, bads = outcomes.sizes
     measured: dict[str, Any] = {"effective_goods": goods, "effective_bads": bads}
     if not outcomes.independent:
         measured = {name: steady(size) for name, size in measured.items()}
-    if outcomes.groups is not None:
-        measured["accounts"] = len(np.unique(outcomes.groups))
+    if outcomes.n_accounts is not None:
+        measured["accounts"] = outcomes.n_accounts
     return design.model_copy(update=measured)

@@ -24,6 +24,7 @@ from scorewright.pipeline.written import with_written
 from scorewright.rejects.columns import STEP as REJECTS
 from scorewright.sample.exclusions import Waterfall
 from scorewright.tables.names import loose_name
+from scorewright.tables.stored import Frame
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class SegmentedDraft:
     drafts: Mapping[str, Draft]
     shares: Shares
     waterfall: Sequence[Removal]
-    frames: Sequence[pd.DataFrame]
+    frames: Sequence[Frame]
 
     @classmethod
     def of(
@@ -103,7 +104,7 @@ def _require_enough(name: str, loans: Loans, fewest: float) -> None:
 def _routed_rejects(plan: Plan, accepts: Loans, rejects: Loans, record: Record) -> dict[str, Loans]:
     """As they were given, but without those that an exclusion hits."""
     accepts = replace(accepts, frame=accepts.frame.drop(columns=SEGMENT))
-    numbered = rejects.frame.set_axis(pd.RangeIndex(len(rejects.frame)))
+    numbered = rejects.table.set_axis(pd.RangeIndex(len(rejects.frame)))
     notes = Record()
     kept, _, late = prepared_rejects(replace(rejects, frame=numbered), accepts, plan, notes)
     record += [decision for decision in notes if decision.variable is None]

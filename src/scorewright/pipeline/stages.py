@@ -9,22 +9,20 @@ import numpy as np
 
 from scorewright._arrays import Floats
 from scorewright._counts.columns import ValueCounts
+from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans
 from scorewright._joint.fit import Budget, JointFit
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._progress import Stage
-from scorewright.binning.columns import bin_columns
 from scorewright.binning.filling import BIN_CHECK, BinnedColumn
 from scorewright.card import derived as expressions
 from scorewright.card.data import Binned, CardData, Characteristic
 from scorewright.card.design import Derived
 from scorewright.card.policy import Calibration
 from scorewright.card.record import DevelopmentRecord, Estimate, Record, Removal
-from scorewright.card.scoring import total_points
 from scorewright.card.terms import Terms
 from scorewright.errors import InputError, plural
 from scorewright.pipeline.by_hand import HandPoints
-from scorewright.pipeline.fingerprint import Fingerprint
 from scorewright.pipeline.interactions import banned_in, note_grids, on_top
 from scorewright.pipeline.plan import Plan
 from scorewright.pipeline.recording import (
@@ -32,6 +30,7 @@ from scorewright.pipeline.recording import (
     observed_record,
     points_by_score,
 )
+from scorewright.pipeline.rows import LocalRows, Rows
 from scorewright.scaling import laid_out, oversampling_shift
 from scorewright.selection.bin_refit import refit_bins
 from scorewright.selection.correction import kept_shares, matching_intercept
@@ -41,12 +40,13 @@ from scorewright.selection.regression import without_banned
 from scorewright.treatment.missing import treat_missing
 from scorewright.treatment.outliers import treat_outliers
 
+_GRAIN = 0.001  # log-odds that lie within this have, at their mean, the mean PD to 1e-7
+
 
 class Run:
-    def __init__(self, plan: Plan, loans: Loans, record: Record) -> None:
-        self.plan, self.record, self.outcomes = plan, record, loans.outcomes
-        self.loans = Loans(loans.frame[list(plan.candidates)], self.outcomes)
-        self.fingerprint = Fingerprint(self.outcomes)
+    def __init__(self, plan: Plan, rows: Rows | Loans, record: Record) -> None:
+        self.plan, self.record, self.outcomes = plan, record, rows.outcomes
+        self.rows: Rows = LocalRows(rows, plan.candidates) if isinstance(rows, Loans) else rows
         self.found: dict[str, BinnedColumn] = {}  # every candidate that was binned
         self.n_weak = 0  # candidates that failed the screening
         self.binning_record = Record()
@@ -87,25 +87,22 @@ class Run:
         return self.card(terms, estimates_at(*self.regression_of(terms)), waterfall)
 
     def bin(self, effects: Mapping[str, float] | None = None) -> None:
-        plan, again = self.plan, self.plan.refit == "joint" or self.plan.is_edited
+        plan = self.plan
 
         def treat(counts: ValueCounts, record: Record) -> ValueCounts | None:
-            self.fingerprint.add(counts.name, counts.rows)
             return treat_missing(
                 plan.missing, treat_outliers(plan.outliers, counts, record), record
             )
 
         Stage.BINNING.begin()
-        found = bin_columns(
-            plan.binning, self.loans, self.record, treat, effects, keep_search=again
-        )
+        found = self.rows.binned(plan, self.record, treat, effects)
         self.found = {x.variable.name: x for x in found}
         self.binning_record = Record(self.record)
 
     def matrix(self, names: Iterable[str]) -> DesignMatrix:
         """Without the grids, which are fitted last."""
         columns = [self.found[name].for_fitting for name in names if name not in self.plan.grids]
-        matrix = DesignMatrix(columns, self.outcomes)
+        matrix = self.rows.matrix(columns)
         for name in self.plan.forced:
             if name not in matrix.names or matrix[name].is_constant:
                 why = [d.reason for d in self.record if d.variable == name] or ["it has one bin"]
@@ -149,7 +146,7 @@ class Run:
         assert self.joint is not None
         terms = self.joint.terms([self.found[name] for name in names])
         if self.plan.binning.shrinkage == "auto" and names:
-            share = self.joint.kept_share(terms, terms.intercept + self._row_effects(terms))
+            share = self.joint.kept_share(terms, terms.intercept + self._row_effects(terms)[0])
             terms = self._corrected(terms, np.full(len(names), share), share)
         return self._at_the_bad_rate(terms)
 
@@ -158,9 +155,7 @@ class Run:
         columns = [self.found[x.name].for_fitting for x in terms.variables]
         parts = zip(columns, terms.effects, terms.coefficients, strict=True)
         columns = [replace(column, values=effects / beta) for column, effects, beta in parts]
-        return DesignMatrix(columns, self.outcomes), np.array(
-            [terms.intercept, *terms.coefficients]
-        )
+        return self.rows.matrix(columns), np.array([terms.intercept, *terms.coefficients])
 
     def _corrected(self, terms: Terms, shares: Floats, overall: float) -> Terms:
         reason = (
@@ -170,17 +165,18 @@ class Run:
         self.record.add("correction", None, "treated", reason, overall, rule="shrinkage")
         return terms.times(shares)
 
-    def _row_effects(self, terms: Terms) -> Floats:
-        codes = [self.found[variable.name].column.codes for variable in terms.variables]
-        return total_points(terms.effects, codes, np.zeros(len(self.outcomes)))
+    def _row_effects(self, terms: Terms) -> tuple[Floats, Outcomes]:
+        pairs = zip(terms.variables, terms.effects, strict=True)
+        columns = [replace(self.found[x.name].column, values=effects) for x, effects in pairs]
+        return self.rows.matrix(columns).totals(0.0, _GRAIN)
 
     def _at_the_bad_rate(self, terms: Terms) -> Terms:
         """If bads were oversampled, it is the true rate that the scaling's shift must lead to."""
-        outcomes, true = self.outcomes, self.plan.scaling.population_bad_rate
-        shift = oversampling_shift(true, outcomes)
+        (effects, outcomes), true = self._row_effects(terms), self.plan.scaling.population_bad_rate
+        shift = oversampling_shift(true, self.outcomes)
         if true is not None:
             outcomes = replace(outcomes, weight=in_population(outcomes, true))
-        intercept = matching_intercept(self._row_effects(terms), outcomes, terms.intercept + shift)
+        intercept = matching_intercept(effects, outcomes, terms.intercept + shift)
         return replace(terms, intercept=intercept - shift)
 
     def _warn_of_classic_limits(self) -> None:
@@ -200,7 +196,7 @@ class Run:
         note_grids(plan, self.record)
         if all(banned_in(plan, name) or name not in self.found for name in plan.grids):
             return terms
-        crossed = on_top(terms, self._row_effects(terms), plan, self.found, self.outcomes)
+        crossed = on_top(terms, self._row_effects(terms)[0], plan, self.found, self.outcomes)
         return self._at_the_bad_rate(crossed)
 
     def _with_crossings(self, variables: Sequence[Characteristic]) -> tuple[Characteristic, ...]:
@@ -227,7 +223,9 @@ class Run:
             layout, shift = self.by_hand.applied(layout, codes, self.outcomes, mix(), record)
         derived = expressions.needed(names, plan.derived)
         self._warn_of_raw_codes(derived)
-        score, observed = observed_record(plan.design, layout, found, self.outcomes, self.n_weak)
+        score, observed = observed_record(
+            plan.design, layout, found, self.rows.matrix([]), self.n_weak
+        )
         if plan.scaling.reasons_against == "cutoff":
             observed["points_by_score"] = points_by_score(layout, codes, score, mix())
         return CardData(
@@ -239,8 +237,8 @@ class Run:
             derived=tuple(derived),
             characteristics=self._with_crossings(layout.characteristics),
             development=DevelopmentRecord(
-                rows=len(self.outcomes),
-                fingerprint=str(self.fingerprint),
+                rows=len(self.rows),
+                fingerprint=self.rows.fingerprint,
                 waterfall=tuple(waterfall),
                 estimates=tuple(estimates),
                 intercept=terms.intercept,

@@ -101,7 +101,7 @@ def prepared_rejects(
     """The rejects that pass the exclusions, the plan without the columns they lack, and those."""
     made = [definition.name for definition in plan.derived]
     raw = [name for name in accepts.frame.columns if name not in made]
-    rejects = replace(rejects, frame=aligned_rejects(rejects.frame, raw))
+    rejects = replace(rejects, frame=aligned_rejects(rejects.table, raw))
     waterfall = Waterfall(rejects.outcomes)
     rejects = derive_and_exclude(rejects, plan.derived, {}, waterfall)
     notes = Record()
@@ -208,7 +208,9 @@ def _with_observed(card: CardData, run: Run, sample: Augmented) -> CardData:
     booked = sample.population.accepts.loans.outcomes
     found = [run.found[name].among(sample.origin == "accept", booked) for name in card.variables]
     codes = [x.column.codes for x in found]
-    score, observed = observed_record(run.plan.design, card, found, booked, run.n_weak)
+    score, observed = observed_record(
+        run.plan.design, card, found, DesignMatrix([], booked), run.n_weak
+    )
     accepts = stored_counts(card, codes, score, booked)
     card = card.recording(accepts=accepts, design=observed["design"], gini=observed["gini"])
     if not np.isnan(sample.inferred.bad_share).any():

@@ -17,21 +17,22 @@ from scorewright.errors import shorten
 from scorewright.tables import cells, portable
 from scorewright.tables.conventions import REWRITTEN
 from scorewright.tables.labels import as_written
-from scorewright.tables.names import columns_named, loose_name
+from scorewright.tables.names import columns_by_name, loose_name
 from scorewright.tables.numbers import NUMBER
+from scorewright.tables.stored import Frame, in_blocks
 
 _MOST_SPELLINGS = 5000
 
 
-def with_inputs(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
+def with_inputs(card: CardData, frames: Sequence[Frame]) -> CardData:
     """With how the accepts, and any rejects, had the card's inputs written and left out."""
-    inputs = inputs_of(card)
-    named = (dict(zip(inputs, columns_named(x, inputs, "The card"), strict=True)) for x in frames)
-    most = max(int(missing_inputs(card, columns).max(initial=0)) for columns in named)
+    blocks = (block for frame in frames for block in in_blocks(frame))
+    named = ((columns_by_name(x, inputs_of(card), "The card"), len(x)) for x in blocks)
+    most = max(int(missing_inputs(card, *block).max(initial=0)) for block in named)
     return with_written(card, frames).recording(most_missing=most)
 
 
-def with_written(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
+def with_written(card: CardData, frames: Sequence[Frame]) -> CardData:
     """`frames` are the accepts, and any rejects."""
     ways = readings(definition.expression for definition in definitions(card))
     for variable in (slot.variable for slot in slots(card)):
@@ -39,10 +40,9 @@ def with_written(card: CardData, frames: Sequence[pd.DataFrame]) -> CardData:
         ways.append(Node("column", "number" if is_number else "text", value=variable.name))
     written, record = [], Record(card.development.decisions)
     for name in inputs_of(card):
-        columns = [
-            frame[x] for frame in frames for x in frame if loose_name(str(x)) == loose_name(name)
+        columns = [frame[name] for frame in frames if name in frame.columns] or [
+            frame[x] for frame in frames for x in frame.columns if loose_name(x) == loose_name(name)
         ]
-        columns = [x for x in columns if x.name == name] or columns
         found = _written(name, columns, [way for way in ways if way.value == name])
         written += [found] if found != Written(column=name) else []
         if count := sum(map(cells.excel_errors, columns)):

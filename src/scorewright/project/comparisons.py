@@ -117,7 +117,7 @@ def compare_inference(plan: Plan, samples: Samples) -> pd.DataFrame:
 def cross_validate(plan: Plan, samples: Samples, config: Config) -> dict[str, Any]:
     """The whole development, bins and selection included, refitted on each fold of accounts."""
     parts = samples.in_time
-    loans = Loans(pd.concat([x.frame for x in parts]), Outcomes.joined([x.outcomes for x in parts]))
+    loans = Loans(pd.concat([x.table for x in parts]), Outcomes.joined([x.outcomes for x in parts]))
     folds, ginis = config.validation.folds or 0, []
     shares = allot(loans.outcomes, config.split.seed, [i / folds for i in range(1, folds)])
     for number, share in enumerate(shares):

@@ -1,6 +1,7 @@
 """From a config and its loans to a reviewed card."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +35,7 @@ from scorewright.project.comparisons import (
     gini_on,
 )
 from scorewright.project.config import Config, Source
-from scorewright.project.development import Development, Sample
+from scorewright.project.development import Development, Sample, StoredSample
 from scorewright.project.loading import Loaded, load
 from scorewright.project.policy import Policy
 from scorewright.project.protection import (
@@ -52,6 +53,7 @@ from scorewright.review.review import figures_of, level_is_own
 from scorewright.review.reviewer import Reviewer
 from scorewright.sample.splits import PURGED, check_purge, split_rows
 from scorewright.tables.names import loose_name
+from scorewright.tables.stored import StoredFrame, in_memory
 from scorewright.validation.discrimination import gini_error
 
 
@@ -180,12 +182,13 @@ def _tested(card: CardData, review: Review | None) -> CardData:
 def _review(
     card: CardData, loans: Loans, name: str, config: Config, *, development: bool
 ) -> Review:
-    reviewer, design = Reviewer(card, outcomes=True, name=name), card.design
+    reviewer, design = Reviewer(card, outcomes=True, name=name, refit=not development), card.design
     if (true := design.population_bad_rate) and (drawn := design.sample_bad_rate):
         # Every sample was cut from the one oversampled file.
         factor = undoing(true, drawn)[loans.outcomes.bad.astype(np.intp)]
         loans = Loans(loans.frame, loans.outcomes.resampled(factor))
-    reviewer.add(loans, protected={x: loans.frame[x.column] for x in design.protected})
+    for block in loans.blocks():
+        reviewer.add(block, protected={x: block.frame[x.column] for x in design.protected})
     options = {"development": development, "judge_level": level_is_own(card)}
     return reviewer.review(None, (), thresholds=config.thresholds(), **options)
 
@@ -244,11 +247,17 @@ def _inputs(plan: Plan, loaded: Loaded, config: Config) -> list[str]:
 
 def _sample(loans: Loans, inputs: list[str], loaded: Loaded) -> Sample:
     frame, outcomes = loans.frame, loans.outcomes
-    having = {role: frame[name] for name, role in loaded.roles.items()}
-    return Sample(
-        X=frame[inputs],
-        y=pd.Series(outcomes.bad.astype(int), frame.index, name="bad"),
-        weight=None if outcomes.weight is None else pd.Series(outcomes.weight, frame.index),
-        account=having.get("account"),
-        period=frame[loaded.period] if loaded.period else None,
-    )
+    account = next((name for name, role in loaded.roles.items() if role == "account"), None)
+    period = loaded.period
+    readers: dict[str, Callable[[], Any]] = {
+        "X": lambda: in_memory(frame[inputs]),
+        "y": lambda: pd.Series(outcomes.bad.astype(int), frame.index, name="bad"),
+        "weight": lambda: (
+            None if outcomes.weight is None else pd.Series(outcomes.weight, frame.index)
+        ),
+        "account": lambda: account and frame[account],
+        "period": lambda: period and frame[period],
+    }
+    if isinstance(frame, StoredFrame):
+        return StoredSample(readers)
+    return Sample(**{name: read() for name, read in readers.items()})

@@ -1,6 +1,7 @@
 """What `develop` returns, and the folder that it writes."""
 
 import io
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,22 @@ class Sample:
 
     def __repr__(self) -> str:
         return f"<{len(self):,} rows, {self.y.mean():.1%} bad>"
+
+
+class StoredSample(Sample):
+    """Of a long file. Each part comes into memory when it is first asked for."""
+
+    def __init__(self, readers: Mapping[str, Callable[[], Any]]) -> None:
+        self.__dict__["_readers"] = readers
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (readers := self.__dict__["_readers"]):
+            raise AttributeError(name)
+        self.__dict__[name] = readers[name]()
+        return self.__dict__[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sample, (self.X, self.y, self.weight, self.account, self.period)
 
 
 class Development:

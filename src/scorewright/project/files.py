@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 
 from scorewright.errors import InputError, listing, warn
-from scorewright.tables.writing import replacing
+from scorewright.tables.replacing import replacing
+from scorewright.tables.stored import ROW_NUMBER
 
 
 def numbered(frame: pd.DataFrame, after: int = 0) -> pd.DataFrame:
     """Indexed so that messages can point at a row of the file."""
-    frame.index = pd.RangeIndex(after + 1, after + len(frame) + 1, name="data row")
+    frame.index = pd.RangeIndex(after + 1, after + len(frame) + 1, name=ROW_NUMBER)
     return frame
 
 

@@ -23,9 +23,11 @@ from scorewright.sample.snapshots import SnapshotDesign
 from scorewright.sample.splits import reaching
 from scorewright.sample.timeline import account_codes
 from scorewright.tables.conventions import as_if_read
+from scorewright.tables.memory import held_or_stored
 from scorewright.tables.names import find_column, refuse_repeats
 from scorewright.tables.options import ReadOptions
 from scorewright.tables.reading import Table
+from scorewright.tables.stored import Frame, in_memory
 
 
 @dataclass
@@ -79,6 +81,28 @@ def read_frame(path: Path, options: ReadOptions, expected: list[str]) -> pd.Data
     return numbered(table.frame())
 
 
+def _needs_all_rows(config: Config) -> str | None:
+    """The first part of the config that cannot work on a column at a time."""
+    validation = config.validation
+    parts = {
+        "A panel": config.panel or config.behaviour,
+        "Reject inference": config.rejects,
+        "A challenger": validation.challenger,
+        "Cross-validation (`folds`)": validation.folds,
+        "Proposing segments": validation.propose_segments,
+    }
+    return next((name for name, is_used in parts.items() if is_used), None)
+
+
+def _read_accepts(config: Config) -> Frame:
+    data, panel = config.data, config.panel
+    expected = [panel.id, panel.period] if panel else [str(data.target)]
+    table = Table(data.path or Path(), data, expected)
+    refuse_repeats(table.columns)
+    frame = held_or_stored(table, _needs_all_rows(config))
+    return numbered(frame) if isinstance(frame, pd.DataFrame) else frame
+
+
 def with_behaviour(frame: pd.DataFrame, config: Config) -> pd.DataFrame:
     for summary in config.behaviour:
         if (panel := config.panel) is None:
@@ -119,23 +143,21 @@ def _load_accepts(config: Config, frame: pd.DataFrame | None) -> Loaded:
         raise InputError("[snapshots] needs a [panel] section.")
     if panel and config.split.window is not None:
         raise InputError("With a [panel], the window comes from [snapshots], not from [split].")
-    if frame is None:
-        expected = [panel.id, panel.period] if panel else [str(data.target)]
-        frame = read_frame(data.path or Path(), data, expected)
-    else:
-        frame = as_if_read(fitting_frame(frame), data)
-    frame = with_behaviour(frame, config)
+    rows = _read_accepts(config) if frame is None else as_if_read(fitting_frame(frame), data)
+    if not (panel or config.behaviour):
+        return _from_target(rows, config)
+    frame = with_behaviour(in_memory(rows), config)
     return _from_panel(frame, panel, config) if panel else _from_target(frame, config)
 
 
-def _named_columns(frame: pd.DataFrame, config: Config) -> dict[str, str]:
+def _named_columns(frame: Frame, config: Config) -> dict[str, str]:
     roles, columns = {"target", "weight", "account", "period"}, list(frame.columns)
     named = config.data.model_dump(include=roles, exclude_none=True)
     return {k: find_column(v, columns, f"The option `{k}`") for k, v in named.items()}
 
 
 def _weighted(
-    frame: pd.DataFrame, outcomes: Outcomes, observed: Mask, named: dict[str, str], config: Config
+    frame: Frame, outcomes: Outcomes, observed: Mask, named: dict[str, str], config: Config
 ) -> tuple[Loans, Waterfall]:
     outcomes = replace(outcomes, weighting=config.data.weighting)
     if "weight" in named:
@@ -146,7 +168,7 @@ def _weighted(
     return Loans(frame, outcomes), waterfall
 
 
-def _from_target(frame: pd.DataFrame, config: Config) -> Loaded:
+def _from_target(frame: Frame, config: Config) -> Loaded:
     data, named = config.data, _named_columns(frame, config)
     target = Target(frame[named["target"]], data.bad, data.good)
     groups = account_codes(frame[named["account"]]) if "account" in named else None

@@ -33,6 +33,7 @@ from scorewright.strategy import (
     with_reasons,
 )
 from scorewright.strategy.adjustments import adjusted, recorded
+from scorewright.tables.stored import Frame
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Policy:
         return scores, scores.counts.sum() / everyone
 
     @cached_property
-    def _applicants(self) -> list[tuple[pd.DataFrame, Floats]]:
+    def _applicants(self) -> list[tuple[Frame, Floats]]:
         """The accepts with any oversampling undone, and any rejects in their true share."""
         plan, train = self.plan, self.samples.train
         found = [(train.frame, in_population(train.outcomes, plan.design.population_bad_rate))]

@@ -153,7 +153,7 @@ class _FlatFile:
             frame = files.numbered(self._table.values(batch, self._read), after=rows)
             frame = in_date_order(frame, self._expressions, self._data.date_order)
             loans, waterfall = self._loans(frame)
-            period, segment = (loans.frame.get(self._roles.get(x)) for x in ("period", "segment"))
+            period, segment = (loans.table.get(self._roles.get(x)) for x in ("period", "segment"))
             reviewer.add(loans, period, segment, _groups(loans, self._protected))
             lines = added(lines, waterfall.lines) if lines else waterfall.lines
             progress(rows := rows + len(frame))

@@ -84,7 +84,7 @@ def _in_words(gap: GiniGap) -> str:
 def proposals(plan: Plan, samples: Samples, seed: int) -> list[dict[str, Any]]:
     """Each split's two cards against one card, by cross-validation on the training sample."""
     plan, loans = _single(plan), samples.train
-    loans = replace(loans, frame=loans.frame.drop(columns=SEGMENT, errors="ignore"))
+    loans = replace(loans, frame=loans.table.drop(columns=SEGMENT, errors="ignore"))
     if plan.start is not None or plan.scaling.score_range is not None:
         raise InputError("`propose_segments` takes no `start_from` and no `score_range`.")
     shares = allot(loans.outcomes, seed, [i / _FOLDS for i in range(1, _FOLDS)])

@@ -69,13 +69,13 @@ class Augmenter(Step):
         accepts, record = Loans.of(fitting_frame(X), y, sample_weight), Record()
         refused = Loans.of(fitting_frame(rejects), None, reject_weight)
         columns = list(accepts.frame.columns)
-        refused = replace(refused, frame=aligned_rejects(refused.frame, columns))
+        refused = replace(refused, frame=aligned_rejects(refused.table, columns))
         late = after_acceptance(accepts, refused, record)
         raise_warnings(record)
         candidates = [name for name in columns if name not in late]
         sample = augmented(self, data_of(card), accepts, refused, candidates)
-        chosen = refused.frame[columns].iloc[sample.reject_rows]
-        rows = pd.concat([accepts.frame, chosen.dropna(axis=1, how="all")], ignore_index=True)
+        chosen = refused.table[columns].iloc[sample.reject_rows]
+        rows = pd.concat([accepts.table, chosen.dropna(axis=1, how="all")], ignore_index=True)
         labels = {"bad": sample.outcomes.bad.astype(int), "weight": sample.outcomes.weight}
         return rows, pd.DataFrame(labels | {"origin": sample.origin})
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from scorewright.card.data import CardData
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
-from scorewright.tables.writing import replacing, write_text
+from scorewright.tables.replacing import replacing
+from scorewright.tables.writing import write_text
 
 if TYPE_CHECKING:
     from scorewright.pipeline import ScorecardPipeline

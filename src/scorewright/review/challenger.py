@@ -69,7 +69,7 @@ def challenge(
     train = Loans.of(fitting_frame(X_train), y_train, train_weight, None, weighting)
     test = Loans.of(as_frame(X_test), y_test, test_weight, test_groups, weighting)
     train.outcomes.require_both("The training sample")
-    score = card.scale.sign * card.score(test.frame)["score"].to_numpy()
+    score = card.scale.sign * card.score(test.table)["score"].to_numpy()
     return compare(score, train, test, challenger)
 
 
@@ -78,16 +78,17 @@ def compare(score: ArrayLike, train: Loans, test: Loans, challenger: Any) -> pd.
     from sklearn.pipeline import Pipeline
 
     if isinstance(challenger, Pipeline):
-        model, frames = clone(challenger), [train.frame, test.frame]
+        ranges, model, seen = None, clone(challenger), train.table
     else:
-        frames = _plain_columns(train, test)
-        model = _with_encoding(challenger, frames[0])
+        seen = _plain_columns(train, ranges := _ranges(train))
+        model = _with_encoding(challenger, seen)
     weights = {f"{model.steps[-1][0]}__sample_weight": train.outcomes.weight}
-    model.fit(
-        frames[0], train.outcomes.bad * 1, **({} if train.outcomes.weight is None else weights)
-    )
+    model.fit(seen, train.outcomes.bad * 1, **({} if train.outcomes.weight is None else weights))
     gives_pds = hasattr(model, "predict_proba")
-    risk = model.predict_proba(frames[1])[:, 1] if gives_pds else model.decision_function(frames[1])
+    blocks = (x.table if ranges is None else _plain_columns(x, ranges) for x in test.blocks())
+    risk = np.concatenate(
+        [model.predict_proba(x)[:, 1] if gives_pds else model.decision_function(x) for x in blocks]
+    )
     bad, weight = test.outcomes.bad, test.outcomes.weight
     design: dict[str, Any] = {"weighting": test.outcomes.weighting, "groups": test.outcomes.groups}
     paired = delong_test(bad, score, -risk, sample_weight=weight, **design)
@@ -96,23 +97,31 @@ def compare(score: ArrayLike, train: Loans, test: Loans, challenger: Any) -> pd.
     return pd.Series({"card_gini": ours, "challenger_gini": theirs, **tested})
 
 
-def _plain_columns(train: Loans, test: Loans) -> list[pd.DataFrame]:
-    """Floats and strings, typed as the card's development would type them."""
-    frames: list[dict[str, Any]] = [{}, {}]
+def _ranges(train: Loans) -> dict[str, tuple[float, float] | None]:
+    """Of the usable columns, typed as the card's development would type them; None for labels."""
+    ranges: dict[str, tuple[float, float] | None] = {}
     for name, column in train.columns.items():
         counts = count_values(column, train.outcomes, VariableSpec())
         if counts is None or why_unusable(counts, train.outcomes.repeats, type_stated=False):
             continue
-        for frame, loans in zip(frames, (train, test), strict=True):
-            if isinstance(counts, CategoryCounts):
-                labels = cells.as_labels(loans.frame[name])
-                frame[name] = np.array([*labels.names, ""], dtype=object)[labels.codes]
-            else:
-                finite = counts.finite().values
-                frame[name] = np.clip(
-                    numbers_of(loans.frame[name]), *finite[[0, -1]] if len(finite) else (0, 0)
-                )
-    return [pd.DataFrame(frame) for frame in frames]
+        if isinstance(counts, CategoryCounts):
+            ranges[name] = None
+        else:
+            finite = counts.finite().values
+            ranges[name] = (finite[0], finite[-1]) if len(finite) else (0, 0)
+    return ranges
+
+
+def _plain_columns(loans: Loans, ranges: dict[str, tuple[float, float] | None]) -> pd.DataFrame:
+    """Floats and strings."""
+    columns: dict[str, Any] = {}
+    for name, ends in ranges.items():
+        if ends is None:
+            labels = cells.as_labels(loans.frame[name])
+            columns[name] = np.array([*labels.names, ""], dtype=object)[labels.codes]
+        else:
+            columns[name] = np.clip(numbers_of(loans.frame[name]), *ends)
+    return pd.DataFrame(columns)
 
 
 def _with_encoding(challenger: Any, frame: pd.DataFrame) -> Any:

@@ -1,5 +1,6 @@
 """Counting a sample batch by batch, for a review."""
 
+import functools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -36,8 +37,8 @@ _Labels = tuple[pd.Series | None, pd.Series | None]  # of periods, and of segmen
 class _Counter:
     """For the whole card, or for one of its segments."""
 
-    def __init__(self, card: CardData, *, outcomes: bool) -> None:
-        self._card, self._outcomes = card, outcomes
+    def __init__(self, card: CardData, *, outcomes: bool, refit: bool) -> None:
+        self._card, self._outcomes, self._refits = card, outcomes, outcomes and refit
         self.whole: periods.Parts = {}
         self._periods: periods.Parts = {}
         self._segments: periods.Parts = {}
@@ -57,7 +58,7 @@ class _Counter:
                 own, taken = [bins[part] for bins in codes], outcomes.take(part)
                 periods.add_to(parts, name, CardCounts.of_rows(self._card, score[part], own, taken))
             periods.refuse_many(len(parts), periods.MOST_LABELS)
-        if self._outcomes and not self._card.segments:
+        if self._refits and not self._card.segments:
             self._rows.append(([bins[rows] for bins in codes], outcomes.take(rows)))
 
     def review(self, date_order: DateOrder | None, **options: Any) -> Review:
@@ -76,10 +77,14 @@ class _Counter:
 
 
 class Reviewer:
-    def __init__(self, card: CardData, *, outcomes: bool, name: str = "") -> None:
+    def __init__(
+        self, card: CardData, *, outcomes: bool, name: str = "", refit: bool = True
+    ) -> None:
+        """To `refit` the coefficients, it keeps each row's bin codes."""
         self._card, self._of = card, f" of the {name} sample" if name else ""
-        self._whole = _Counter(card, outcomes=outcomes)
-        self._inner = {n: _Counter(x, outcomes=outcomes) for n, x in segment_cards(card).items()}
+        counter = functools.partial(_Counter, outcomes=outcomes, refit=refit)
+        self._whole = counter(card)
+        self._inner = {name: counter(x) for name, x in segment_cards(card).items()}
         self._groupers: dict[Protected, Grouper] = {}
         self._rows: list[ScoredRows] = []
         self._fallbacks: Counter[tuple[str, str]] = Counter()

@@ -59,7 +59,7 @@ class PairedScores:
         self._parts: list[tuple[Floats, Outcomes]] = []
 
     def add(self, loans: Loans, *_: object) -> None:
-        self._parts.append((np.array([x.scored(loans.frame) for x in self.sides]), loans.outcomes))
+        self._parts.append((np.array([x.scored(loans.table) for x in self.sides]), loans.outcomes))
 
     def joined(self) -> tuple[Floats, Outcomes]:
         """[side, score or accepted, row], and the rows' outcomes."""

@@ -16,6 +16,7 @@ from scorewright.errors import InputError, listing, warn
 from scorewright.tables.dates import DateOrder
 from scorewright.tables.faults import Fault
 from scorewright.tables.names import find_columns, loose_name
+from scorewright.tables.stored import Frame
 
 
 class Waterfall:
@@ -32,7 +33,7 @@ class Waterfall:
         gone = self._outcomes.take(rows := rows & self.kept)
         unknown = self._observed is not None and rows.any() and not self._observed[rows].any()
         self.kept &= ~rows
-        left = self._outcomes.take(self.kept)
+        left = self._outcomes if self.kept.all() else self._outcomes.take(self.kept)
         self.lines.append(
             Removal(
                 name=name,
@@ -104,7 +105,7 @@ class StoredExclusions:
         derive_and_exclude(inputs, self._derived, self._rules, waterfall)
 
 
-def condition(rule: str, frame: pd.DataFrame, owner: str, among: Mask | None = None) -> Floats:
+def condition(rule: str, frame: Frame, owner: str, among: Mask | None = None) -> Floats:
     """1, 0 or NaN per row. A cell that cannot be read is an error, if its row is `among` these."""
     rule = dated(rule, frame, None)
     truth, faults = _compute(rule, frame, owner, condition=True)
@@ -112,7 +113,7 @@ def condition(rule: str, frame: pd.DataFrame, owner: str, among: Mask | None = N
     return truth.to_numpy()
 
 
-def dated(expression: str, frame: pd.DataFrame, order: DateOrder | None) -> str:
+def dated(expression: str, frame: Frame, order: DateOrder | None) -> str:
     """With `DATE(...)` around the columns that hold dates in `frame`."""
     from scorewright.card.dating import date_columns, with_dates_named
 
@@ -124,7 +125,7 @@ def dated(expression: str, frame: pd.DataFrame, order: DateOrder | None) -> str:
 
 
 def _compute(
-    expression: str, frame: pd.DataFrame, owner: str, *, condition: bool = False
+    expression: str, frame: Frame, owner: str, *, condition: bool = False
 ) -> tuple[pd.Series, list[Fault]]:
     names = expressions.columns_of(expression)
     try:

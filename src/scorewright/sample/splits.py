@@ -20,9 +20,11 @@ _FEW_BADS = 100
 
 def positions(outcomes: Outcomes, seed: int) -> Floats:
     """Each row's place from 0 to 1 in a shuffle of the good accounts, or of the bad ones."""
-    units = np.arange(len(outcomes)) if outcomes.groups is None else outcomes.groups
-    _, unit_of_row = np.unique(units, return_inverse=True)
-    ever_bad = np.bincount(unit_of_row, outcomes.bad) > 0
+    unit_of_row: Ints | slice = slice(None)
+    ever_bad = outcomes.bad
+    if outcomes.groups is not None:
+        unit_of_row = np.unique(outcomes.groups, return_inverse=True)[1]
+        ever_bad = np.bincount(unit_of_row, outcomes.bad) > 0
     place = np.zeros(len(ever_bad))
     # NumPy keeps RandomState's stream fixed across versions, so a seed always gives one card.
     random = np.random.RandomState(seed)
@@ -40,9 +42,11 @@ def allot(outcomes: Outcomes, seed: int, bounds: Sequence[float]) -> Floats:
     if repeats is not None and repeats.sum() > MOST_EXPANDED:
         drawn = np.random.default_rng(seed).multinomial(repeats, np.diff([0, *bounds, 1]))
         return drawn.T / repeats
-    row = np.repeat(np.arange(len(outcomes)), 1 if repeats is None else repeats)
-    loans = outcomes if repeats is None else Outcomes(outcomes.bad[row])
-    part = np.searchsorted(bounds, positions(loans, seed), side="right")
+    if repeats is None:
+        part = np.searchsorted(bounds, positions(outcomes, seed), side="right")
+        return (part == np.arange(size)[:, None]).astype(float)
+    row = np.repeat(np.arange(len(outcomes)), repeats)
+    part = np.searchsorted(bounds, positions(Outcomes(outcomes.bad[row]), seed), side="right")
     counts = sums_by(part * len(outcomes) + row, None, size * len(outcomes)).reshape(size, -1)
     return counts / counts.sum(axis=0)
 

@@ -41,7 +41,7 @@ class CorrelationFilter(Selector):
         options, names, forced = checked_step(self), matrix.names, forced or ()
         measured = matrix
         if options.method == "spearman":
-            measured = DesignMatrix([column.ranked() for column in matrix.columns], matrix.outcomes)
+            measured = matrix.of([column.ranked() for column in matrix.columns])
         self.correlation_ = pd.DataFrame(measured.correlation(), index=names, columns=names)
         iv = {column.name: round(strength(column)["iv"], 12) for column in matrix.columns}
         ranked = sorted(names, key=lambda name: (name not in forced, -iv[name]))

@@ -2,11 +2,13 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
 from scorewright.errors import InputError, did_you_mean, listing
+from scorewright.tables.frames import plainly_stored
+from scorewright.tables.stored import Columns, Frame
 
 
 def loose_name(name: str) -> str:
@@ -48,10 +50,18 @@ def find_column(name: str, columns: Sequence[str], needed_by: str) -> str:
     return find_columns([name], columns, needed_by)[name]
 
 
-def columns_named(frame: pd.DataFrame, names: Sequence[str], needed_by: str) -> list[pd.Series]:
+def columns_named(frame: Frame, names: Sequence[str], needed_by: str) -> list[pd.Series]:
+    found = columns_by_name(frame, names, needed_by)
+    return [found[name] for name in names]
+
+
+def columns_by_name(frame: Frame, names: Sequence[str], needed_by: str) -> Mapping[str, pd.Series]:
+    """Plainly stored. Those of a stored frame are read only when they are looked up."""
     present = list(map(str, frame.columns))
     found = find_columns(names, present, needed_by)
-    return [frame.iloc[:, present.index(found[name])] for name in names]
+    if not isinstance(frame, pd.DataFrame):
+        return Columns(names, lambda name: frame[found[name]])
+    return {name: plainly_stored(frame.iloc[:, present.index(found[name])]) for name in names}
 
 
 def refuse_repeats(columns: Iterable[str]) -> None:

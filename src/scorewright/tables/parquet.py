@@ -22,10 +22,11 @@ class ParquetFile(TypedFile):
 
         super().__init__(source, options)
         self._parts = _parts(source.folder) if source.folder else [(source, Keys())]
-        schemas = []
+        schemas, self.n_rows = [], 0
         for part, keys in self._parts:
             with part.open() as stream:
-                own = _reader(parquet, stream).schema_arrow
+                reader = _reader(parquet, stream)
+            own, self.n_rows = reader.schema_arrow, self.n_rows + reader.metadata.num_rows
             added = [pa.field(key, pa.string()) for key in keys if key not in own.names]
             schemas.append(pa.schema([*own, *added], own.metadata))
         self._schema = _common(schemas)
@@ -56,7 +57,10 @@ class ParquetFile(TypedFile):
 
 def _reader(parquet: Any, stream: Any) -> Any:
     # In nanoseconds, Spark's INT96 timestamps wrap round after 2262.
-    return parquet.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+    # Left alone, Arrow reads a whole row group at a time, which may be the whole file.
+    return parquet.ParquetFile(
+        stream, coerce_int96_timestamp_unit="us", pre_buffer=False, buffer_size=1 << 16
+    )
 
 
 def _parts(folder: Path) -> list[tuple[Source, Keys]]:

@@ -67,7 +67,7 @@ class Table:
     ) -> None:
         self._source = Source.at(path)
         self._options = options
-        self._rewritten: dict[str, str] = {}
+        self.rewritten: dict[str, str] = {}
         self.name = self._source.name
         with self._naming_the_file():
             self._file = _open(self._source, options, expected)
@@ -106,14 +106,24 @@ class Table:
         """Some columns of a batch, with the file's own conventions taken out."""
         return from_arrow(self._plain(batch, [self.columns.index(name) for name in columns]))
 
-    def frame(self) -> pd.DataFrame:
+    def parts(self) -> Iterator[pa.Table]:
+        """The batches, with the file's own conventions taken out."""
+        return (self._plain(batch, range(len(self.columns))) for batch in self.batches())
+
+    def frame(self, parts: list[pa.Table] | None = None) -> pd.DataFrame:
         """The whole table. Text stays text: what a column means is for its user to say."""
-        parts = [self._plain(batch, range(len(self.columns))) for batch in self.batches()]
-        if not parts:
+        if not (parts := list(self.parts()) if parts is None else parts):
             raise InputError(f"{self.name} has column names but no rows.")
         frame = from_arrow(pa.concat_tables(parts))
-        frame.attrs[REWRITTEN] = self._rewritten
+        frame.attrs[REWRITTEN] = self.rewritten
         return frame
+
+    def likely_bytes(self, first: pa.Table) -> float:
+        """Of the whole table in memory, at the least, as far as that shows without reading it."""
+        if isinstance(self._file, ParquetFile):
+            return float(first.nbytes / first.num_rows * self._file.n_rows)
+        path = self._source.content
+        return path.stat().st_size if isinstance(path, Path) else len(path)
 
     def _plain(self, batch: pa.RecordBatch, positions: Sequence[int]) -> pa.Table:
         columns = [self._plain_column(batch.column(position), position) for position in positions]
@@ -138,14 +148,14 @@ class Table:
         if is_text(column.type):
             with self._naming_the_file(f", column {name!r}"):
                 column = self._file.plain(self._kept[position], column)
-        if column is not written and name not in self._rewritten:
+        if column is not written and name not in self.rewritten:
             changed = (
                 pc.coalesce(pc.not_equal(column, written), written.is_valid())
                 if is_text(column.type)
                 else pc.xor(column.is_valid(), written.is_valid())
             )
             if len(found := written.filter(changed)):
-                self._rewritten[name] = as_written(found[0].as_py())
+                self.rewritten[name] = as_written(found[0].as_py())
         return column
 
     @contextmanager

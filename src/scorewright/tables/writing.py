@@ -1,14 +1,11 @@
-"""Writing results: whole or not at all, and with users' text kept as text."""
+"""Writing results, with users' text kept as text."""
 
 import csv
 import datetime as dt
 import gzip
 import io
 import math
-import os
-import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import IO, cast
@@ -22,34 +19,12 @@ from scorewright.errors import InputError
 from scorewright.tables.frames import is_text, plain_array
 from scorewright.tables.labels import as_written
 from scorewright.tables.numbers import cast_if_plain
+from scorewright.tables.replacing import replacing
 
 _FORMULA = r"^[=+\-@\t\r]"
 _HARMLESS = r"^[-+]([$\x{20ac}\xa3]?[0-9.,\s]*([eE][-+]?[0-9]+)?%?|[iI]nf(inity)?)$"
 _EXCEL_ROWS = 1_048_576
 _ROW_GROUP_BYTES = 16 << 20
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Write beside `path` and rename, so that a failure leaves the old file whole."""
-    if path.exists() and not path.is_file():
-        # A device or a pipe cannot be replaced, only written to.
-        with path.open("wb") as stream:
-            yield stream
-        return
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
-    try:
-        with temporary.open("xb") as stream:
-            if path.exists():
-                temporary.chmod(path.stat().st_mode)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -27,6 +27,7 @@ from scorewright.tables import cells
 from scorewright.tables.faults import numbers_of
 from scorewright.tables.labels import LabelLookup, spelling
 from scorewright.tables.numbers import format_number
+from scorewright.tables.stored import Frame
 
 STEP = "missing"
 
@@ -129,16 +130,16 @@ class MissingValues(ColumnStep):
         return self._like(X, frame)
 
 
-def sparse_rows(step: MissingValues, frame: pd.DataFrame) -> Mask:
+def sparse_rows(step: MissingValues, frame: Frame) -> Mask:
     missing = np.zeros(len(frame))
     if step.max_row_missing < 1:
         for name in frame.columns:
-            column, spec = frame[name], spec_of(step, frame[name])
+            spec = spec_of(step, column := frame[name])
             if type_of(column, spec) == "numeric":
                 missing += np.isnan(valid_numbers(column, spec))
             else:
                 missing += cells.missing_labels(column)
-    return missing / max(frame.shape[1], 1) > step.max_row_missing
+    return missing / max(len(frame.columns), 1) > step.max_row_missing
 
 
 def treat_missing(step: MissingValues, counts: ValueCounts, record: Record) -> ValueCounts | None:

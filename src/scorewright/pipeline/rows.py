@@ -1,0 +1,64 @@
+"""All that a development asks of its rows, wherever they are."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from scorewright._counts.columns import ValueCounts
+from scorewright._counts.outcomes import Outcomes
+from scorewright._estimator.loans import Loans
+from scorewright._logit.matrix import Column, DesignMatrix
+from scorewright.binning.columns import Treat, bin_columns
+from scorewright.binning.filling import BinnedColumn
+from scorewright.card.record import Record
+from scorewright.pipeline.fingerprint import Fingerprint
+from scorewright.pipeline.plan import Plan
+
+
+class Rows(Protocol):
+    @property
+    def outcomes(self) -> Outcomes:
+        """Per row on this machine. Of a cluster, one line for the goods and one for the bads."""
+
+    @property
+    def loans(self) -> Loans | None:
+        """The candidates' columns, if they are on this machine."""
+
+    @property
+    def fingerprint(self) -> str: ...
+
+    def __len__(self) -> int: ...
+
+    def binned(
+        self, plan: Plan, record: Record, treat: Treat, effects: Mapping[str, float] | None
+    ) -> list[BinnedColumn]: ...
+
+    def matrix(self, columns: Sequence[Column]) -> DesignMatrix: ...
+
+
+class LocalRows:
+    """Of a frame, or of a file that is read a column at a time."""
+
+    def __init__(self, loans: Loans, candidates: Sequence[str]) -> None:
+        self.outcomes = loans.outcomes
+        self.loans = Loans(loans.frame[list(candidates)], self.outcomes)
+        self._fingerprint = Fingerprint(self.outcomes)
+
+    @property
+    def fingerprint(self) -> str:
+        return str(self._fingerprint)
+
+    def __len__(self) -> int:
+        return len(self.outcomes)
+
+    def binned(
+        self, plan: Plan, record: Record, treat: Treat, effects: Mapping[str, float] | None
+    ) -> list[BinnedColumn]:
+        def noted(counts: ValueCounts, record: Record) -> ValueCounts | None:
+            self._fingerprint.add(counts.name, counts.rows)
+            return treat(counts, record)
+
+        again = plan.refit == "joint" or plan.is_edited
+        return bin_columns(plan.binning, self.loans, record, noted, effects, keep_search=again)
+
+    def matrix(self, columns: Sequence[Column]) -> DesignMatrix:
+        return DesignMatrix(columns, self.outcomes)

@@ -1,0 +1,181 @@
+"""A table too long for memory, set aside on disk and read back one column at a time.
+
+It answers the few things that a development asks of a DataFrame, so the two take one path.
+"""
+
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias, overload
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from scorewright._arrays import Mask
+from scorewright.errors import InputError
+from scorewright.tables.frames import from_arrow
+
+ROW_NUMBER = "data row"
+BLOCK_ROWS = 500_000
+
+
+class _Piece(NamedTuple):
+    rows: pd.Index  # their numbers in the file, rising
+    offset: int
+    size: int
+
+
+class _Store:
+    """Its file has no name, so the system frees it however the run ends."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._lock, self._end = threading.Lock(), 0
+        weakref.finalize(self, self._file.close)
+
+    def put(self, column: pa.ChunkedArray, rows: pd.Index) -> _Piece:
+        sink, table = pa.BufferOutputStream(), pa.table([column], names=["cells"])
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+        with self._lock:
+            start = self._file.seek(self._end)
+            try:
+                self._end += self._file.write(sink.getvalue())
+                self._file.flush()
+            except OSError as error:
+                raise InputError(
+                    f"The data is too large for memory, and cannot be set aside in "
+                    f"{tempfile.gettempdir()}: {error.strerror}. Point TMPDIR at a larger disk."
+                ) from None
+            return _Piece(rows, start, self._end - start)
+
+    def get(self, piece: _Piece) -> pa.Table:
+        with self._lock:
+            self._file.seek(piece.offset)
+            content = self._file.read(piece.size)
+        return pa.ipc.open_stream(content).read_all()
+
+
+class StoredFrame:
+    def __init__(
+        self, store: _Store, pieces: dict[str, list[_Piece]], index: pd.Index, attrs: dict[Any, Any]
+    ) -> None:
+        self._store, self._pieces, self.index, self.attrs = store, pieces, index, attrs
+
+    @classmethod
+    def of(cls, blocks: Iterable[pa.Table]) -> "StoredFrame":
+        store, pieces, done = _Store(), dict[str, list[_Piece]](), 0
+        for block in blocks:
+            rows = pd.RangeIndex(done + 1, (done := done + block.num_rows) + 1)
+            for name, column in zip(block.column_names, block.columns, strict=True):
+                pieces.setdefault(name, []).append(store.put(column, rows))
+        pa.default_memory_pool().release_unused()
+        return cls(store, pieces, pd.RangeIndex(1, done + 1, name=ROW_NUMBER), {})
+
+    def _with(
+        self, pieces: Mapping[str, list[_Piece]] | None = None, index: pd.Index | None = None
+    ) -> "StoredFrame":
+        own = dict(self._pieces if pieces is None else pieces)
+        return StoredFrame(self._store, own, self.index if index is None else index, self.attrs)
+
+    @property
+    def columns(self) -> pd.Index:
+        return pd.Index(list(self._pieces), dtype=object)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @overload
+    def __getitem__(self, key: str) -> pd.Series: ...
+    @overload
+    def __getitem__(self, key: list[str] | Mask | slice) -> "StoredFrame": ...
+    def __getitem__(self, key: str | list[str] | Mask | slice) -> "pd.Series | StoredFrame":
+        """A column, some columns, or some rows."""
+        if isinstance(key, str):
+            return self._column(key)
+        if isinstance(key, list):
+            return self._with({name: self._pieces[name] for name in key})
+        return self._with(index=self.index[key])
+
+    def _column(self, name: str) -> pd.Series:
+        pieces = self._pieces[name]
+        parts = [x for piece in pieces if (x := self._rows_of(piece)) is not None]
+        cells = from_arrow(pa.concat_tables(parts or [self._store.get(pieces[0])[:0]]))["cells"]
+        cells.index, cells.name, cells.attrs = self.index, name, self.attrs
+        return cells
+
+    def _rows_of(self, piece: _Piece) -> pa.Table | None:
+        first, last = piece.rows[0], piece.rows[-1]
+        wanted = self.index[slice(*self.index.slice_locs(first, last))]
+        if not len(wanted):
+            return None
+        table = self._store.get(piece)
+        if len(wanted) == len(piece.rows):
+            return table
+        is_unbroken = last - first + 1 == len(piece.rows)
+        numbers = np.asarray(wanted)
+        return table.take(numbers - first if is_unbroken else piece.rows.searchsorted(numbers))
+
+    def __setitem__(self, name: str, cells: Any) -> None:
+        column, self._pieces[name] = pd.Series(cells, self.index), []
+        kind = pa.large_string() if column.dtype == object else None
+        for start in range(0, len(self), BLOCK_ROWS):
+            part = column.iloc[start : start + BLOCK_ROWS]
+            values = pa.chunked_array([pa.array(part, kind, from_pandas=True)])
+            self._pieces[name].append(self._store.put(values, part.index))
+
+    def copy(self, *, deep: bool) -> "StoredFrame":
+        return self._with()
+
+    def drop(self, *, columns: str) -> "StoredFrame":
+        return self[[name for name in self._pieces if name != columns]]
+
+    def rename(self, *, columns: Mapping[str, str]) -> "StoredFrame":
+        return self._with({columns.get(name, name): x for name, x in self._pieces.items()})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy for another process cannot share the file."""
+        return in_memory, (in_memory(self),)
+
+
+Frame: TypeAlias = pd.DataFrame | StoredFrame
+
+
+def in_memory(frame: Frame) -> pd.DataFrame:
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    whole = pd.DataFrame({name: frame[name] for name in frame.columns}, frame.index, copy=False)
+    whole.attrs = frame.attrs
+    return whole
+
+
+def in_blocks(frame: Frame) -> list[Frame]:
+    """All rows at once, if they are in memory."""
+    if isinstance(frame, pd.DataFrame):
+        return [frame]
+    return [frame[start : start + BLOCK_ROWS] for start in range(0, len(frame), BLOCK_ROWS)]
+
+
+@dataclass(frozen=True)
+class Columns(Mapping[str, pd.Series]):
+    """Each is read when it is asked for, and not kept."""
+
+    names: Sequence[str]
+    read: Callable[[str], pd.Series]
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.read(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
