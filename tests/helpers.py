@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from scorewright import ScorecardPipeline, ScorewrightWarning
 
@@ -50,3 +51,15 @@ def bins_of(fitted, variable="x"):
 def blocks(page):
     """The language and the code of each example on a page of the docs."""
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def assert_close(found, wanted):
+    """Sums of weights may differ in their last digits with the order of adding."""
+    if isinstance(wanted, dict):
+        assert list(found) == list(wanted)
+        found, wanted = list(found.values()), list(wanted.values())
+    if isinstance(wanted, list):
+        for pair in zip(found, wanted, strict=True):
+            assert_close(*pair)
+    else:
+        assert found == (pytest.approx(wanted, 1e-6, 1e-9) if isinstance(wanted, float) else wanted)

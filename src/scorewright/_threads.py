@@ -34,7 +34,7 @@ def each(work: Callable[[Item], Result], items: Iterable[Item], *, rows: int) ->
 
 
 @contextmanager
-def ahead(items: Iterable[Item], count: int = 10) -> Iterator[Iterator[Item]]:
+def ahead(items: Iterable[Item], count: int = 2) -> Iterator[Iterator[Item]]:
     """The items, with the next few made in another thread while the caller works on one."""
     source, end = iter(items), object()
 

@@ -21,7 +21,7 @@ class NumberCounts(NamedTuple):
     missing: Floats  # the goods and the bads of NaN
 
 
-def run_starts(ordered: Floats) -> Ints:
+def run_starts(ordered: Floats | Ints) -> Ints:
     changes = np.ones(len(ordered), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=changes[1:])
     return np.flatnonzero(changes)

@@ -1,11 +1,14 @@
 """Goods and bads per distinct score: the one form that every measure of ranking works on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from scorewright._arrays import Floats, Ints, Mask, sums_by
+
+_BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,21 @@ class Ranking:
 
     @classmethod
     def of_rows(cls, bad: Mask, score: Floats, weight: Floats | None, sign: int = 1) -> "Ranking":
-        weight = np.ones(len(bad)) if weight is None else weight
-        return cls.of_counts(score, weight * ~bad, weight * bad, sign)
+        parts = []
+        for start in range(0, max(len(bad), 1), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            own = np.ones(len(bad[rows])) if weight is None else weight[rows]
+            parts.append(cls.of_counts(score[rows], own * ~bad[rows], own * bad[rows], sign))
+        return cls._pooled(parts) if parts[1:] else parts[0]
+
+    @classmethod
+    def _pooled(cls, parts: Sequence["Ranking"]) -> "Ranking":
+        columns = zip(*((x.score, x.goods, x.bads) for x in parts), strict=True)
+        score, goods, bads = map(np.concatenate, columns)
+        return cls.of_counts(score, goods, bads, parts[0].sign)
 
     def __add__(self, other: "Ranking") -> "Ranking":
-        parts = zip(*((x.score, x.goods, x.bads) for x in (self, other)), strict=True)
-        score, goods, bads = map(np.concatenate, parts)
-        return Ranking.of_counts(score, goods, bads, self.sign)
+        return self._pooled([self, other])
 
     @property
     def safety(self) -> Floats:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from sklearn.linear_model import LogisticRegression
 
 from scorewright._arrays import Floats, Ints, sums_by
 from scorewright._counts.kish import unit_at
@@ -42,6 +41,8 @@ class OnTop:
         centred = (main - np.average(main, weights=weight))[:, None] * _UNPENALISED
         columns = [sparse.csr_array(centred), *(sparse.eye_array(n).tocsr()[x] for x, n in cells)]
         design = sparse.hstack(columns, format="csr")
+        from sklearn.linear_model import LogisticRegression
+
         model = LogisticRegression(C=1 / RIDGE, solver="newton-cholesky", tol=1e-9)
         beta = model.fit(design, outcomes.bad, sample_weight=weight).coef_[0]
         effects = np.split(beta[1:], np.cumsum([size for _, size in cells]))[:-1]

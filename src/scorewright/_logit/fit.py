@@ -88,11 +88,19 @@ class Fit:
             found.append((self.matrix.names[best - 1], float(chi2[best])))
             gradient = _sweep(matrices, gradient, best)
 
+    def places(self, names: Sequence[str]) -> list[int]:
+        """In the moments: of the intercept, and of these columns."""
+        place = {name: at for at, name in enumerate(self.matrix.names, 1)}
+        return [0, *(place[name] for name in names)]
+
+    def information_on(self, names: Sequence[str]) -> Floats:
+        at = self.places(names)
+        return self.at.information[np.ix_(at, at)]
+
     def start_for(self, names: Sequence[str]) -> Floats:
         """The best coefficients for another set of columns, by this fit's quadratic model."""
-        at = [0] + [self.matrix.names.index(name) + 1 for name in names]
         pull = self.at.gradient + self.at.information[:, : len(self.beta)] @ self.beta
-        return np.linalg.lstsq(self.at.information[np.ix_(at, at)], pull[at], rcond=None)[0]
+        return np.linalg.lstsq(self.information_on(names), pull[self.places(names)], rcond=None)[0]
 
 
 def _sweep(matrices: list[Floats], gradient: Floats, pivot: int) -> Floats:
@@ -114,14 +122,27 @@ def fit_logit(
     """Fit `names`, which must not be collinear. `near` is a fit that covered them all."""
     matrix, size = matrix.only([*names, *watch]), len(names) + 1
     beta = _null_start(matrix, size) if near is None else near.start_for(names)
+    # How far a unit of each coefficient can move a row's log-odds.
+    reach = np.array([1.0] + [np.abs(c.values).max() for c in matrix.columns[: size - 1]])
+    if near is not None and not watch and matrix.is_wide:
+        beta = _closer(matrix, beta, near.information_on(names), reach)
     at = moments(matrix, beta)
     if near is not None and at.loglik < _null_loglik(matrix):
         beta = _null_start(matrix, size)
         at = moments(matrix, beta)
-    # How far a unit of each coefficient can move a row's log-odds.
-    reach = np.array([1.0] + [np.abs(c.values).max() for c in matrix.columns[: size - 1]])
     tolerance = 1e-5 / np.maximum(reach, 1e-300)
     return Fit(matrix, *maximise(partial(moments, matrix), beta, at, tolerance=tolerance))
+
+
+def _closer(matrix: DesignMatrix, beta: Floats, information: Floats, reach: Floats) -> Floats:
+    """A better start, from a neighbouring model's information, while its steps shrink fast."""
+    longest = 0.1
+    while longest > 1e-4 and not any(column.separating_ends for column in matrix.columns):
+        step = np.linalg.lstsq(information, matrix.gradient(beta), rcond=None)[0]
+        if not (length := float(np.abs(step * reach).max())) < longest:
+            break
+        beta, longest = beta + step, length / 5
+    return beta
 
 
 def _null_start(matrix: DesignMatrix, size: int) -> Floats:

@@ -146,6 +146,20 @@ class DesignMatrix:
 
         return each(one, range(0, n_rows, size), rows=n_rows)
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether a pass costs far less without the information, or without the watched columns."""
+        return len(self.columns) >= 50 and len(self.outcomes) >= 50_000
+
+    def gradient(self, beta: Floats) -> Floats:
+        bad, weight = self.outcomes.bad, self.outcomes.weight
+
+        def work(block: Floats, rows: slice) -> Floats:
+            own = None if weight is None else weight[rows]
+            return block @ row_terms(beta @ block, bad[rows], own)[1]
+
+        return np.asarray(sum(self.blocks(work)))
+
     def linear(self, beta: Floats) -> Floats:
         return np.concatenate(self.blocks(lambda block, _: beta @ block))
 

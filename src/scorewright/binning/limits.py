@@ -33,6 +33,8 @@ class Limits:
 
     def real(self, goods: Floats, bads: Floats) -> tuple[Floats, Floats]:
         """The counts that a test may believe in."""
+        if self.units == (1, 1):
+            return goods, bads
         return goods / self.units[0], bads / self.units[1]
 
     def large_enough(self, goods: Floats, bads: Floats) -> Mask:
@@ -47,12 +49,27 @@ class Limits:
     def small_enough(self, goods: Floats, bads: Floats) -> Mask:
         return (goods + bads) * _SLACK <= self.max_count
 
+    def woe_apart(self, left: Floats, right: Floats) -> Mask:
+        return np.abs(left - right) >= self.min_woe_gap * _SLACK
+
+    def tell_apart(self, left: Floats, right: Floats) -> Mask:
+        """Whether a test would. Each is a stack of goods, bads and WoE."""
+        if self.max_pvalue == 1:
+            return np.ones(left.shape[1:], dtype=bool)
+        return pair_chi2(*self.real(*left[:2]), *self.real(*right[:2])) >= self.min_chi2
+
     def far_enough(self, left: Floats, right: Floats) -> Mask:
-        """Whether neighbours differ enough. Each is a stack of goods, bads and WoE."""
-        apart = np.abs(left[2] - right[2]) >= self.min_woe_gap * _SLACK
-        if self.max_pvalue < 1:
-            apart &= pair_chi2(*self.real(*left[:2]), *self.real(*right[:2])) >= self.min_chi2
-        return apart
+        return self.woe_apart(left[2], right[2]) & self.tell_apart(left, right)
+
+    def allow_two(self, goods: Floats, bads: Floats) -> bool:
+        """Whether some single cut meets them, with risk that plainly rises or falls."""
+        below = np.cumsum([goods, bads], axis=1)
+        sides = below[:, :-1], np.maximum(below[:, -1:] - below[:, :-1], 0)
+        left, right = (np.stack([*x, self.totals.woe(*x)]) for x in sides)
+        fit = self.far_enough(left, right) & np.logical_or(*directions(left, right))
+        for own in sides:
+            fit &= self.large_enough(*own) & self.small_enough(*own)
+        return self.min_bins <= 2 <= self.max_bins and bool(fit.any())
 
     def met_by(self, goods: Floats, bads: Floats) -> bool:
         bins = np.stack([goods, bads, self.totals.woe(goods, bads)])

@@ -61,6 +61,13 @@ class Merger:
 
         return found[max(found, key=merit)] if found else None
 
+    def can_merge(self, goods: Floats, bads: Floats) -> bool:
+        """Where the limits allow any merge, they most often allow two bins."""
+        is_free = (self.method, self.solver) == ("optimal", "exact")
+        if is_free and self.shape in ("auto", "none") and self.limits.allow_two(goods, bads):
+            return True
+        return self.edges(goods, bads) is not None
+
     def obstacles(self, goods: Floats, bads: Floats) -> tuple[str, bool]:
         """Each limit that alone bars more bins, or else all; and whether the shape is named."""
         limits = replace(self.limits, min_bins=max(2, self.limits.min_bins))
@@ -77,7 +84,7 @@ class Merger:
         looser = {n: replace(strict, limits=replace(limits, **x)) for n, x in lifted.items()}
         looser[f"shape={self.shape!r}"] = replace(strict, shape="none")
         active = [name for name, merger in looser.items() if merger != strict]
-        alone = [name for name in active if looser[name].edges(goods, bads) is not None]
+        alone = [name for name in active if looser[name].can_merge(goods, bads)]
         together = f"the limits taken together ({', '.join(active)})"
         named = " and ".join(alone) or (together if active else f"max_bins={limits.max_bins}")
         return named, any(not lifted[name] for name in alone or active)

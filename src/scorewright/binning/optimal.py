@@ -1,14 +1,17 @@
 """The best merge of fine bins, found exactly by dynamic programming.
 
 A state is the last bin's two edges, the number of bins so far and a phase of the shape. Since
-the state knows the last bin, any rule between neighbours is a mask on the step to the next.
+the state knows the last bin, any rule between neighbours only takes steps off a list.
 """
 
+import math
+from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from scorewright._arrays import Floats, Mask
+from scorewright._arrays import Floats, Ints, Mask
+from scorewright._counts.numbers import run_starts
 from scorewright.binning.limits import Limits, directions
 
 Objective: TypeAlias = Literal["iv", "chi2", "likelihood"]
@@ -50,6 +53,31 @@ def best_merges(
     return {shape: edges for shape, edges in found.items() if edges is not None}
 
 
+class _Steps(NamedTuple):
+    """Pairs of neighbouring spans, in the order of the second and then of the first."""
+
+    left: Ints
+    right: Ints
+
+    def where(self, allowed: Mask) -> "_Steps":
+        kept = np.flatnonzero(allowed)
+        return _Steps(self.left.take(kept), self.right.take(kept))
+
+
+def _ending_at(edge: int) -> slice:
+    """Spans are numbered by their end, and then by their start."""
+    return slice(edge * (edge - 1) // 2, edge * (edge + 1) // 2)
+
+
+@lru_cache(maxsize=2)
+def _all_steps(n: int) -> tuple[Ints, Ints, _Steps]:
+    """Each span's start and end, and all pairs. Those of fewer fine bins come first."""
+    ends, starts = np.tril_indices(n + 1, -1)
+    right = np.repeat(np.arange(len(starts)), starts)
+    first = starts * (starts - 1) // 2 - (np.cumsum(starts) - starts)
+    return starts, ends, _Steps(np.arange(len(right)) + first[right], right)
+
+
 class _Search:
     def __init__(
         self,
@@ -59,93 +87,89 @@ class _Search:
         shapes: list[str],
         objective: Objective | Effects,
     ) -> None:
-        self.n, self.limits = len(goods), limits
+        self.n, self.limits = (n := len(goods)), limits
         self.phases = list(dict.fromkeys([*shapes, *(_PHASES[shape][1] for shape in shapes)]))
         self.moves = [_PHASES[phase][0] for phase in self.phases]
         self.follows = [self.phases.index(_PHASES[phase][1]) for phase in self.phases]
-        # spans[:, i, j] describes the bin made of fine bins i to j - 1.
-        span_goods, span_bads = _spans(goods), _spans(bads)
+        starts, ends, steps = _all_steps(50 * math.ceil(n / 50))
+        self.starts, self.ends = (x[: _ending_at(n).stop] for x in (starts, ends))
+        span_goods, span_bads = (np.maximum(self._sums(x), 0) for x in (goods, bads))
         self.spans = np.stack([span_goods, span_bads, limits.totals.woe(span_goods, span_bads)])
         self.effects = None
         if isinstance(objective, Effects):
-            running = np.append(0, np.cumsum(objective.effects * objective.weights))
-            sums = running[None, :] - running[:, None]
-            self.effects = np.triu(sums) / np.maximum(_spans(objective.weights), 1e-12)
+            sums = self._sums(objective.effects * objective.weights)
+            self.effects = sums / np.maximum(self._sums(objective.weights), 1e-12)
             worth = self.effects * sums / 2 - objective.bin_cost
         else:
             worth = getattr(limits.totals, objective)(span_goods, span_bads)
         # A single value cannot be divided, however many rows have it.
-        fits = limits.small_enough(span_goods, span_bads) | np.eye(self.n + 1, k=1, dtype=bool)
+        fits = limits.small_enough(span_goods, span_bads) | (self.ends - self.starts == 1)
         self.worth = np.where(limits.large_enough(span_goods, span_bads) & fits, worth, -np.inf)
-        # best[phase, k, j, i]: the most that k + 1 bins are worth if the last spans i to j.
-        size = (len(self.phases), min(limits.max_bins, self.n), self.n + 1, self.n + 1)
-        self.best = np.full(size, -np.inf)
-        self.best[:, 0, :, 0] = self.worth[0]
-        self.allowed = self._allowed()
-        # turns[phase, j, i]: 0 if the phase may begin after the bin from i to j; else -inf.
-        narrow = _BROAD * (goods.sum() + bads.sum()) > (span_goods + span_bads).T
+        self.steps = self._allowed(_Steps(*(x[: math.comb(n + 1, 3)] for x in steps)))
+        # turns[phase, span]: 0 if the phase may begin after that bin; else -inf.
+        narrow = _BROAD * (goods.sum() + bads.sum()) > span_goods + span_bads
         self.turns = np.where(
             [narrow & phase.startswith("broad") for phase in self.phases], -np.inf, 0
         )
-        for edge in range(1, self.n):
-            self._extend(edge)
+        # best[phase, k, span]: the most that k + 1 bins are worth if that span is the last.
+        self.best = np.full((len(self.phases), min(limits.max_bins, n), len(worth)), -np.inf)
+        self.best[:, 0] = np.where(self.starts == 0, self.worth, -np.inf)
+        self._fill()
 
-    def _extend(self, edge: int) -> None:
-        before = self.best[:, :-1, edge, :edge]
-        before = np.maximum(before, before[self.follows] + self.turns[:, None, edge, :edge])
-        reached = (before[..., None] + self._steps(edge)[:, None]).max(axis=2)
-        self.best[:, 1:, edge + 1 :, edge] = reached + self.worth[edge, edge + 1 :]
+    def _sums(self, amounts: Floats) -> Floats:
+        running = np.concatenate([[0.0], np.cumsum(amounts)])
+        return running[self.ends] - running[self.starts]
 
-    def _allowed(self) -> Mask:
-        """[phase, j, i, k]: whether the bin from i to j may precede the bin from j to k."""
-        usable = self.worth > -np.inf
-        j, i, k = np.nonzero(usable.T[:, :, None] & usable[:, None, :])
-        flat = self.spans.reshape(3, -1)
-        left, right = (
-            flat.take(i * (self.n + 1) + j, axis=1),
-            flat.take(j * (self.n + 1) + k, axis=1),
-        )
-        apart = self.limits.far_enough(left, right)
-        rises, falls = directions(left, right)
+    def _allowed(self, steps: _Steps) -> dict[int, _Steps]:
+        """For each way that risk may move."""
+        # Noise leaves few pairs that differ enough, so the cheapest test goes first.
+        woe = np.where(self.worth > -np.inf, self.spans[2], np.nan)
+        steps = steps.where(self.limits.woe_apart(woe.take(steps.left), woe.take(steps.right)))
+        left, right = (self.spans.take(x, axis=1) for x in steps)
+        apart, (rises, falls) = self.limits.tell_apart(left, right), directions(left, right)
         if self.effects is not None:
-            step = self.effects[j, k] - self.effects[i, j]
+            step = self.effects[steps.right] - self.effects[steps.left]
             rises, falls = rises & (step > 0), falls & (step < 0)
             apart &= rises | falls
-        allowed = np.zeros((len(self.moves), (self.n + 1) ** 3), dtype=bool)
-        allowed[:, (j * (self.n + 1) + i) * (self.n + 1) + k] = np.stack(
-            [rises & apart, falls & apart, apart]
-        )[self.moves]
-        return allowed.reshape(-1, *[self.n + 1] * 3)
+        ways = {_RISES: rises, _FALLS: falls, _FREE: apart}
+        return {move: steps.where(apart & ways[move]) for move in set(self.moves)}
 
-    def _steps(self, edge: int) -> Floats:
-        """0 where a bin ending at `edge` may precede one starting there, by phase; else -inf."""
-        return np.where(self.allowed[:, edge, :edge, edge + 1 :], 0.0, -np.inf)
+    def _fill(self) -> None:
+        ways = []
+        for move, (left, right) in self.steps.items():
+            if len(firsts := run_starts(right)):
+                phases = np.flatnonzero(np.equal(self.moves, move))
+                ways.append((phases, left, firsts, right[firsts]))
+        for k in range(1, self.best.shape[1]):
+            before = self.best[:, k - 1]
+            before = np.maximum(before, before[self.follows] + self.turns)
+            for phases, left, firsts, spans in ways:
+                reached = np.maximum.reduceat(before[phases].take(left, axis=1), firsts, axis=1)
+                self.best[phases[:, None], k, spans] = reached + self.worth[spans]
+            if self.best[:, k].max() == -np.inf:
+                return
 
     def trace(self, shape: str) -> Edges | None:
         phase = self.phases.index(shape)
         phases = [phase, self.follows[phase]]
-        finals = self.best[phases, :, self.n]
+        finals = self.best[phases, :, _ending_at(self.n)]
         by_size = finals.max(axis=(0, 2))
         by_size[: self.limits.min_bins - 1] = -np.inf
-        if by_size.max() == -np.inf:
+        if (most := by_size.max()) == -np.inf:
             return None
         # Of merges that are worth the same, the one with the fewest bins.
-        k = int(np.argmax(by_size >= by_size.max() - 1e-11 * max(1, abs(by_size.max()))))
-        options, end, edges = finals[:, k], self.n, []
+        k = int(np.argmax(by_size >= most - 1e-11 * max(1, abs(most))))
+        options, edges = finals[:, k], []
+        spans: Ints = np.arange(len(self.worth))[_ending_at(self.n)]
         while k:
-            which, start = divmod(int(options.argmax()), options.shape[1])
-            phase, k = phases[which], k - 1
-            phases = [phase, self.follows[phase]]
-            steps = self._steps(start)[phase, :, end - start - 1]
-            options, end = self.best[phases, k, start, :start] + steps, start
-            options[1] += self.turns[phase, start, :start]
-            edges.append(start)
+            which, at = divmod(int(options.argmax()), len(spans))
+            phase, k, span = phases[which], k - 1, spans[at]
+            phases, (left, right) = [phase, self.follows[phase]], self.steps[self.moves[phase]]
+            spans = left[right.searchsorted(span) : right.searchsorted(span + 1)]
+            options = self.best[phases, k][:, spans]
+            options[1] += self.turns[phase, spans]
+            edges.append(int(self.starts[span]))
         return edges[::-1]
-
-
-def _spans(counts: Floats) -> Floats:
-    running = np.concatenate([[0.0], np.cumsum(counts)])
-    return np.maximum(running[None, :] - running[:, None], 0)
 
 
 def merged(counts: Floats, edges: Edges) -> Floats:

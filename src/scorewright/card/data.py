@@ -235,7 +235,9 @@ class CardData(Frozen):
 
     def pd_at(self, score: ArrayLike) -> Floats:
         """The PD, which is a function of the score alone."""
-        line = self.calibration
+        line, score = self.calibration, np.asarray(score)
+        if score.dtype == np.int64 and score.size > 10_000 and np.ptp(score) < 10_000:
+            return self.pd_at(np.arange(low := score.min(), score.max() + 1)).take(score - low)
         return np.maximum(self.scale.pd(score, line.shift, line.slope), line.pd_floor)
 
     def pd_line(self) -> tuple[float, float]:

@@ -34,7 +34,7 @@ Code: TypeAlias = Annotated[
 ]
 
 # Rows compared with all cuts in one go, few enough to stay in the processor's cache.
-_BLOCK = 1 << 16
+_BLOCK = 1 << 17
 _ANY = (-math.inf, math.inf)
 
 
@@ -219,6 +219,7 @@ class NumericRule(_Rule):
     def codes(self, values: Floats) -> Ints:
         codes = np.zeros(len(values), dtype=self._code_type())
         missing_bin, edges = codes.dtype.type(self.missing_bin), self.edges
+        special = self.code_bins
         for start in range(0, len(values), _BLOCK):
             block, out = values[start : start + _BLOCK], codes[start : start + _BLOCK]
             for cut, right in edges:
@@ -227,7 +228,7 @@ class NumericRule(_Rule):
             out += np.isnan(block).view(np.uint8) * missing_bin
             if self.valid != (None, None):
                 out[outside(block, self.valid)] = missing_bin
-            for code, position in self.code_bins.items():
+            for code, position in special.items():
                 out[block == code] = position
         return codes
 

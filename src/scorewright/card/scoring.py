@@ -115,7 +115,10 @@ def assign_bins(frame: Frame, variables: Sequence[Binned], derived: Sequence[Der
     frame, names = _as_applicants(frame), [variable.name for variable in variables]
     inputs = columns_by_name(frame, input_columns(names, derived), "The card")
     columns, faults = with_derived(inputs, needed(names, derived), frame.index)
-    found = each(lambda x: _assigned(x, columns[x.name]), variables, rows=len(frame))
+    # Labels take the longest, and left to the end they would keep the other threads waiting.
+    queue = sorted(variables, key=lambda variable: variable.rule.type == "numeric")
+    done = each(lambda x: (x.name, _assigned(x, columns[x.name])), queue, rows=len(frame))
+    found = list(map(dict(done).__getitem__, names))
     assigned = [result for result, _ in found]
     faults += [fault for _, own in found for fault in own]
     errors = {name: result.excel_errors for name, result in zip(names, assigned, strict=True)}

@@ -23,16 +23,25 @@ class Fingerprint:
 
     def add(self, name: str, cells: NDArray[np.floating] | Labels) -> None:
         """Columns may be added in any order, and from several threads."""
-        if isinstance(cells, Labels):
-            words = np.array([_word(label) for label in [*cells.names, ""]])[cells.codes]
-        else:
-            words = cells.view(np.uint64)
-        words = _stirred(words, _word(name))
-        with self._lock:
-            self._rows += words
+        labels = [*cells.names, ""] if isinstance(cells, Labels) else []
+        table, odd = np.array(list(map(_word, labels)), np.uint64), _word(name)
+        for rows in _blocks(len(self._rows)):
+            if isinstance(cells, Labels):
+                words = _stirred(table[cells.codes[rows]], odd)
+            else:
+                words = _stirred(cells[rows].view(np.uint64), odd)
+            with self._lock:
+                self._rows[rows] += words
 
     def __str__(self) -> str:
-        return f"{int(_stirred(_stirred(self._rows, _word('a')), _word('b')).sum()):016x}"
+        parts = (self._rows[rows] for rows in _blocks(len(self._rows)))
+        sums = (int(_stirred(_stirred(x, _word("a")), _word("b")).sum()) for x in parts)
+        return f"{sum(sums) % 2**64:016x}"
+
+
+def _blocks(rows: int) -> list[slice]:
+    """Small enough for the processor's cache."""
+    return [slice(start, start + (1 << 16)) for start in range(0, rows, 1 << 16)]
 
 
 def _word(text: str) -> np.uint64:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from scorewright._threads import each
 from scorewright.card.completeness import missing_inputs
 from scorewright.card.data import CardData
 from scorewright.card.derived import readings
@@ -19,16 +20,15 @@ from scorewright.tables.conventions import REWRITTEN
 from scorewright.tables.labels import as_written
 from scorewright.tables.names import columns_by_name, loose_name
 from scorewright.tables.numbers import NUMBER
-from scorewright.tables.stored import Frame, in_blocks
+from scorewright.tables.stored import Frame
 
 _MOST_SPELLINGS = 5000
 
 
 def with_inputs(card: CardData, frames: Sequence[Frame]) -> CardData:
     """With how the accepts, and any rejects, had the card's inputs written and left out."""
-    blocks = (block for frame in frames for block in in_blocks(frame))
-    named = ((columns_by_name(x, inputs_of(card), "The card"), len(x)) for x in blocks)
-    most = max(int(missing_inputs(card, *block).max(initial=0)) for block in named)
+    named = ((columns_by_name(x, inputs_of(card), "The card"), len(x)) for x in frames)
+    most = max(int(missing_inputs(card, *own).max(initial=0)) for own in named)
     return with_written(card, frames).recording(most_missing=most)
 
 
@@ -38,15 +38,19 @@ def with_written(card: CardData, frames: Sequence[Frame]) -> CardData:
     for variable in (slot.variable for slot in slots(card)):
         is_number = variable.rule.type == "numeric"
         ways.append(Node("column", "number" if is_number else "text", value=variable.name))
-    written, record = [], Record(card.development.decisions)
-    for name in inputs_of(card):
+
+    def read(name: str) -> tuple[Written, int]:
         columns = [frame[name] for frame in frames if name in frame.columns] or [
             frame[x] for frame in frames for x in frame.columns if loose_name(x) == loose_name(name)
         ]
         found = _written(name, columns, [way for way in ways if way.value == name])
-        written += [found] if found != Written(column=name) else []
-        if count := sum(map(cells.excel_errors, columns)):
-            record.add("missing", name, "warning", cells.say_excel_errors(count), count)
+        return found, sum(map(cells.excel_errors, columns))
+
+    written, record = [], Record(card.development.decisions)
+    for found, count in each(read, inputs_of(card), rows=sum(map(len, frames))):
+        written += [found] if found != Written(column=found.column) else []
+        if count:
+            record.add("missing", found.column, "warning", cells.say_excel_errors(count), count)
     return card.recording(written=tuple(written), decisions=tuple(dict.fromkeys(record)))
 
 

@@ -255,8 +255,8 @@ def _sample(loans: Loans, inputs: list[str], loaded: Loaded) -> Sample:
         "weight": lambda: (
             None if outcomes.weight is None else pd.Series(outcomes.weight, frame.index)
         ),
-        "account": lambda: account and frame[account],
-        "period": lambda: period and frame[period],
+        "account": lambda: account and in_memory(frame[[account]])[account],
+        "period": lambda: period and in_memory(frame[[period]])[period],
     }
     if isinstance(frame, StoredFrame):
         return StoredSample(readers)

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from scorewright._counts.psi import stability_index
+from scorewright._threads import ahead
 from scorewright.card import Scorecard, scoring
 from scorewright.card.derived import in_date_order
 from scorewright.card.distribution import Deciles
@@ -20,8 +21,10 @@ from scorewright.errors import InputError, listing
 from scorewright.project.files import numbered, refuse_overwrite
 from scorewright.tables.names import find_columns
 from scorewright.tables.options import ReadOptions
-from scorewright.tables.reading import Table
+from scorewright.tables.reading import Table, gathered
 from scorewright.tables.writing import write_batches, write_csv
+
+BATCH_BYTES = 12 << 20
 
 
 class ScoreRun:
@@ -73,9 +76,10 @@ class ScoreRun:
         scoring.warn_of_fallbacks(self._fallbacks, [x.variable for x in slots(self._card)])
 
     def _batches(self, progress: Callable[[int], None]) -> Iterator[pa.RecordBatch]:
-        for batch in self._table.batches():
-            yield self._beside_input(batch, self._score(batch))
-            progress(self.rows)
+        with ahead(map(_joined, gathered(self._table.batches(), BATCH_BYTES))) as batches:
+            for batch in batches:
+                yield self._beside_input(batch, self._score(batch))
+                progress(self.rows)
         if not self.rows:
             raise InputError(f"{self._table.name} has column names but no rows.")
 
@@ -116,6 +120,13 @@ class ScoreRun:
                 "--prefix, or choose the input columns to --keep."
             )
         return pa.record_batch(batch.columns + scored.columns, batch.schema.names + names)
+
+
+def _joined(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
+    """Batches with dictionaries of their own are joined with one."""
+    if len(batches) == 1:
+        return batches[0]
+    return pa.Table.from_batches(batches).combine_chunks().to_batches()[0]
 
 
 def _behaviour(config_path: Path, table: Table) -> pd.DataFrame:

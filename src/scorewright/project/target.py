@@ -18,7 +18,8 @@ from scorewright.tables.labels import loose_spelling, means_missing, spelling
 class Target:
     def __init__(self, column: pd.Series, bad: Sequence[Value], good: Sequence[Value]) -> None:
         labels = cells.as_labels(column)
-        self._column, self._codes, self._names = column, labels.codes, [*labels.names, ""]
+        self._column, self._names = column, [*labels.names, ""]
+        self._codes = labels.codes.astype(np.min_scalar_type(-len(self._names)))
         self._keys = [None if means_missing(n) else _key(n) for n in self._names]
         self._stated = bad
         self._bad = {_key(value) for value in bad} or {"1"}

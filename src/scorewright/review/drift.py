@@ -57,13 +57,15 @@ class Drift:
         for i, variable in enumerate(self.card.characteristics * self.card.is_counted):
             before, after = (np.sum(x.bins[i], 0) for x in (self._developed, self.precision.counts))
             value, light, pvalue = self._psi(before, after, self.precision.size_for_variable(i))
-            moved = int(stability_terms(before, after).argmax())
+            moved = int(stability_terms(before, after).round(14).argmax())
             shift = score_shift(before, after, self._points(variable))
             shares = before[moved] / before.sum(), after[moved] / after.sum()
             label = variable.rule.labels()[moved]
             rows.append((plain_name(variable.name), value, light, shift, label, *shares, pvalue))
         table = pd.DataFrame(rows, columns=_COLUMNS)
-        return table.sort_values("psi", ascending=False, kind="stable", ignore_index=True)
+        # Where nothing has moved, the last digits must not set the order.
+        order = np.argsort(-table["psi"].to_numpy(float).round(14), kind="stable")
+        return table.iloc[order].reset_index(drop=True)
 
     def _points(self, variable: Characteristic) -> Floats:
         """A segment is worth its applicants' mean score."""

@@ -11,6 +11,7 @@ import pandas as pd
 from scorewright._arrays import Floats, Ints
 from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans
+from scorewright._threads import one_blas_thread
 from scorewright.card import scoring
 from scorewright.card.data import CardData
 from scorewright.card.design import Protected
@@ -73,7 +74,8 @@ class _Counter:
         codes = [np.concatenate(column) for column in zip(*batches, strict=True)]
         outcomes = Outcomes.joined(parts)
         is_sampled = outcomes.weighting == "sampling"
-        return refitted(self._card, codes, outcomes.resampled() if is_sampled else outcomes)
+        with one_blas_thread():
+            return refitted(self._card, codes, outcomes.resampled() if is_sampled else outcomes)
 
 
 class Reviewer:

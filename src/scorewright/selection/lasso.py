@@ -34,7 +34,7 @@ class L1Selection(Regression):
     def _search(self, path: SelectionPath) -> None:
         if self.penalty == "bic":
             # Above the steepest slope at the empty model, every coefficient is zero.
-            steepest = np.abs(path.fit.at.gradient).max() / path.matrix.outcomes.total
+            steepest = np.abs(path.watching.at.gradient).max() / path.matrix.outcomes.total
             penalties = (max(steepest, 1e-9) * np.geomspace(1, 1e-3, 25)).tolist()
         else:
             penalties = [self.penalty]

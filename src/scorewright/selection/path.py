@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from scorewright._logit.fit import Fit, fit_logit
+from scorewright._logit.likelihood import moments
 from scorewright._logit.matrix import DesignMatrix
 from scorewright._logit.solver import SeparationError
 from scorewright.card.record import LEAKAGE, Record
@@ -40,7 +41,7 @@ class SelectionPath:
     def trial(self, names: Sequence[str]) -> Fit | None:
         """Another model, without moving to it; None if it has no fit."""
         try:
-            return fit_logit(self.matrix, names, near=self.fit)
+            return fit_logit(self.matrix, names, near=self._covering(names))
         except SeparationError:
             return None
 
@@ -48,14 +49,28 @@ class SelectionPath:
         return [other for other in self.fit.names if other != name]
 
     def _move_to(self, names: Sequence[str]) -> None:
-        others = [name for name in self.matrix.names if name not in names]
-        self.fit = fit_logit(self.matrix, names, watch=others, near=self.fit)
+        others = [] if self.matrix.is_wide else self._outside(names)
+        self.fit = fit_logit(self.matrix, names, watch=others, near=self._covering(names))
+
+    def _outside(self, names: Sequence[str]) -> list[str]:
+        return [name for name in self.matrix.names if name not in names]
+
+    def _covering(self, names: Sequence[str]) -> Fit:
+        return self.fit if set(names) <= set(self.fit.matrix.names) else self.watching
+
+    @property
+    def watching(self) -> Fit:
+        """The fit, with every other candidate watched."""
+        if len((fit := self.fit).matrix.names) < len(self.matrix.names):
+            matrix = self.matrix.only([*fit.names, *self._outside(fit.names)])
+            self.fit = Fit(matrix, fit.beta, moments(matrix, fit.beta))
+        return self.fit
 
     def enter(
         self, name: str, reason: str, value: float | None = None, limit: float | None = None
     ) -> bool:
         """False if the variable cannot be fitted beside the others."""
-        if np.isnan(self.fit.score()[name]):
+        if np.isnan(self.watching.score()[name]):
             self.why_out[name] = COLLINEAR, None, None
             return False
         try:
@@ -76,9 +91,8 @@ class SelectionPath:
         """In one fit if that works; else one by one, which shows who is at fault."""
         names = [name for name in names if name not in self.fit.names]
         reasons = dict.fromkeys(names, reason) if isinstance(reason, str) else reason
-        at = [0] + [self.fit.matrix.names.index(name) + 1 for name in [*self.fit.names, *names]]
         try:
-            if np.linalg.cond(self.fit.at.information[np.ix_(at, at)]) > 1e9:
+            if np.linalg.cond(self.watching.information_on([*self.fit.names, *names])) > 1e9:
                 raise SeparationError
             self._move_to([*self.fit.names, *names])
         except SeparationError:

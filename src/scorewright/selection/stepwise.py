@@ -68,7 +68,7 @@ class Stepwise(Regression):
         default_search = (self.direction, self.criterion) == ("both", "pvalue")
         if not large or self.max_variables or not default_search:
             return False
-        planned = path.fit.forecast(float(chdtri(1, self.p_enter)))
+        planned = path.watching.forecast(float(chdtri(1, self.p_enter)))
         # Each variable leaps once at most, so one that was pruned cannot cycle.
         fresh = {name: chi2 for name, chi2 in planned if name not in leapt}
         if len(fresh) < 2:
@@ -92,7 +92,7 @@ class Stepwise(Regression):
 
     def _offers(self, path: SelectionPath) -> Offers:
         offers: list[tuple[float, tuple[str, str, float, float]]] = []
-        for name, z in path.fit.score().items():
+        for name, z in path.watching.score().items():
             if math.isnan(z):
                 path.why_out[name] = COLLINEAR, None, None
                 continue

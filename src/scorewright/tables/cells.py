@@ -1,7 +1,8 @@
 """A pandas column of any dtype, seen as numbers or as labels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from scorewright.tables.frames import is_text, plainly_stored
 from scorewright.tables.labels import folded, means_missing, spelling
 from scorewright.tables.numbers import EXCEL_ERRORS, contains, parse_numbers
 
+_BLOCK_ROWS = 1 << 18
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -27,9 +30,13 @@ class Labels:
 def as_labels(column: pd.Series, spell: Callable[[object], str] = spelling) -> Labels:
     column = plainly_stored(column)
     if holds_text(column):
-        encoded = arrow_text(column).dictionary_encode()
+        encoded = pa.array(column, from_pandas=True).dictionary_encode()
+        if isinstance(encoded, pa.ChunkedArray):  # whose chunks share one dictionary
+            encoded = encoded.chunk(0) if encoded.num_chunks == 1 else encoded.combine_chunks()
         codes = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
         return Labels(codes.to_numpy(), list(map(spell, encoded.dictionary.to_pylist())))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _used_categories(column, spell)
     try:
         codes, distinct = pd.factorize(_widen(column) if _is_half(column) else column)
     except (TypeError, pa.ArrowException):
@@ -38,10 +45,20 @@ def as_labels(column: pd.Series, spell: Callable[[object], str] = spelling) -> L
             "be a string or a number."
         ) from None
     values = pd.Series(distinct)
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.astype(values.dtype.categories.dtype)
-    cells = _widen(values) if types.is_float_dtype(values) else values
-    return Labels(codes, [spell(cell) for cell in cells.tolist()])
+    return Labels(codes, _spelt(values, spell))
+
+
+def _spelt(values: pd.Series, spell: Callable[[object], str]) -> list[str]:
+    return list(map(spell, (_widen(values) if types.is_float_dtype(values) else values).tolist()))
+
+
+def _used_categories(column: pd.Series, spell: Callable[[object], str]) -> Labels:
+    """In the order in which they first come, as labels of any other dtype do."""
+    own = np.asarray(column.array.codes)
+    used = (seen := pd.unique(own))[seen >= 0]
+    places = np.full(len(column.cat.categories) + 1, -1, np.int32)
+    places[used] = np.arange(len(used))
+    return Labels(places[own], _spelt(pd.Series(column.cat.categories[used]), spell))
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -60,7 +77,18 @@ def may_hold_text(column: pd.Series) -> bool:
 
 
 def arrow_text(column: pd.Series) -> pa.Array:
+    return _joined(pa.array(column, from_pandas=True))
+
+
+def _in_blocks(column: pd.Series) -> Iterator[tuple[slice, pa.Array]]:
+    """So that a long column of text is never copied whole."""
     text = pa.array(column, from_pandas=True)
+    size = _BLOCK_ROWS if isinstance(text, pa.ChunkedArray) else len(text) + 1
+    for start in range(0, len(text), size):
+        yield slice(start, start + size), _joined(text[start : start + size])
+
+
+def _joined(text: Any) -> pa.Array:
     if isinstance(text, pa.ChunkedArray):
         text = (
             text.chunk(0) if text.num_chunks == 1 else text.cast(pa.large_string()).combine_chunks()
@@ -74,7 +102,10 @@ def read_numbers(column: pd.Series) -> tuple[Floats, Mask | None]:
     if holds_numbers(column):
         return _widen(column), None
     if holds_text(column):
-        values, unreadable = parse_numbers(arrow_text(column))
+        values: Floats = np.empty(len(column))
+        unreadable: Mask = np.empty(len(column), dtype=bool)
+        for rows, text in _in_blocks(column):
+            values[rows], unreadable[rows] = parse_numbers(text)
     else:
         labels = as_labels(column)
         values, unreadable = parse_numbers(pa.array([*labels.names, None], pa.large_string()))
@@ -88,9 +119,10 @@ def excel_errors(column: pd.Series, labels: Labels | None = None) -> int:
         if not may_hold_text(column):
             return 0
         if holds_text(column):
-            if not contains(text := arrow_text(column), "#"):
+            if not any(contains(text, "#") for _, text in _in_blocks(column)):
                 return 0
-            column = column[np.asarray(pc.match_substring(text, "#").fill_null(False))]
+            marked = pc.match_substring(pa.array(column, from_pandas=True), "#")
+            column = column[np.asarray(marked.fill_null(False))]
         labels = as_labels(column)
     found = [i for i, x in enumerate(labels.names) if "#" in x and folded(x) in EXCEL_ERRORS]
     return int(np.isin(labels.codes, found).sum()) if found else 0

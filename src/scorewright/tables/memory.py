@@ -12,10 +12,10 @@ import pyarrow as pa
 from scorewright._progress import Stage
 from scorewright.errors import InputError
 from scorewright.tables.conventions import REWRITTEN
-from scorewright.tables.reading import Table
+from scorewright.tables.reading import Table, gathered
 from scorewright.tables.stored import Frame, StoredFrame
 
-MOST_HELD = 200_000_000  # bytes
+MOST_HELD = 100_000_000  # bytes
 BLOCK_BYTES = 32_000_000
 # Samples and their working copies take about this many times the table itself.
 _COPIES = 3
@@ -31,8 +31,9 @@ def held_or_stored(table: Table, whole_for: str | None) -> Frame:
         if whole_for is not None:
             _require_room(max(size, table.likely_bytes(held[0])), table.name, whole_for)
         elif size > MOST_HELD:
-            del part
-            frame = StoredFrame.of(_blocks(itertools.chain(_handed_over(held), parts)))
+            rest = itertools.chain(_handed_over(held), parts)
+            frame = StoredFrame.of(map(pa.concat_tables, gathered(rest, BLOCK_BYTES)))
+            pa.default_memory_pool().release_unused()
             frame.attrs[REWRITTEN] = table.rewritten
             return frame
     return table.frame(held)
@@ -48,17 +49,6 @@ def _counted(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
 def _handed_over(held: list[pa.Table]) -> Iterator[pa.Table]:
     while held:
         yield held.pop(0)
-
-
-def _blocks(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
-    block, size = [], 0
-    for part in parts:
-        block.append(part)
-        if (size := size + part.nbytes) >= BLOCK_BYTES:
-            yield pa.concat_tables(block)
-            block, size = [], 0
-    if block:
-        yield pa.concat_tables(block)
 
 
 def _require_room(size: float, name: str, needed_by: str) -> None:

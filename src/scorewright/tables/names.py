@@ -3,6 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from scorewright.tables.frames import plainly_stored
 from scorewright.tables.stored import Columns, Frame
 
 
+@lru_cache(maxsize=1 << 15)
 def loose_name(name: str) -> str:
     """A name without its case, spaces, hyphens and underscores."""
     folded = unicodedata.normalize("NFKC", name).casefold()
@@ -61,7 +63,8 @@ def columns_by_name(frame: Frame, names: Sequence[str], needed_by: str) -> Mappi
     found = find_columns(names, present, needed_by)
     if not isinstance(frame, pd.DataFrame):
         return Columns(names, lambda name: frame[found[name]])
-    return {name: plainly_stored(frame.iloc[:, present.index(found[name])]) for name in names}
+    labels = dict(zip(present, frame.columns, strict=True))
+    return {name: plainly_stored(frame[labels[found[name]]]) for name in names}
 
 
 def refuse_repeats(columns: Iterable[str]) -> None:

@@ -2,10 +2,10 @@
 
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from scorewright.tables.typed import SasFile
 from scorewright.tables.workbook import Workbook
 
 MOST_COLUMNS = 20_000
+Part = TypeVar("Part", pa.Table, pa.RecordBatch)
 
 
 def read_table(path: str | Path, **options: Any) -> pd.DataFrame:
@@ -196,3 +197,15 @@ def _without_blank_rows(batch: pa.RecordBatch) -> pa.RecordBatch:
         if not blank.any():
             return batch
     return batch.filter(~blank)
+
+
+def gathered(parts: Iterable[Part], least_bytes: int) -> Iterator[list[Part]]:
+    """Small parts in groups, since each costs some time however few its rows."""
+    group, size = [], 0
+    for part in parts:
+        group.append(part)
+        if (size := size + part.nbytes) >= least_bytes:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
