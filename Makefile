@@ -29,6 +29,9 @@ docs: .venv/has-docs
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.long_files
+	$(BIN)/python -m benchmarks.online
+	$(BIN)/python -m benchmarks.spark
 	$(BIN)/python -m benchmarks.gini
 	$(BIN)/python -m benchmarks.interactions
 	$(BIN)/python -m benchmarks.editor

@@ -14,7 +14,7 @@ from benchmarks.simulated import simulate
 MILLION = 1_000_000
 
 
-def write_loans(path, rows):
+def write_loans(path, rows, **options):
     """A million at a time, each from a seed of its own."""
     writer = None
     for seed, start in enumerate(range(0, rows, MILLION)):
@@ -22,7 +22,7 @@ def write_loans(path, rows):
         table = pa.Table.from_pandas((X.round(4) if path.suffix == ".csv" else X).assign(bad=y))
         kind = csv.CSVWriter if path.suffix == ".csv" else parquet.ParquetWriter
         writer = writer or kind(path, table.schema)
-        writer.write_table(table)
+        writer.write_table(table, **options)
     writer.close()
     return path
 

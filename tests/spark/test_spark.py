@@ -1,8 +1,5 @@
 """On a real cluster of two executor processes, all on loopback."""
 
-import os
-import sys
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -15,45 +12,22 @@ from scorewright.scaling import Scaling
 from tests import engines
 from tests.export.cases import RATE, SEEDS, assert_same, case
 from tests.helpers import ROOT, blocks, fit_card, quiet
+from tests.spark.sessions import CLUSTER, MARKS, distributed, running
 from tests.values import expressions, grid
 from tests.values.test_carriers import ARROW
 
-pytestmark = [
-    pytest.mark.engine,
-    pytest.mark.xdist_group("spark"),
-    pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::FutureWarning:pyspark"),
-]
+pytestmark = MARKS
 
 
 @pytest.fixture(scope="module")
 def session(tmp_path_factory):
-    pyspark = engines.module("pyspark")
-    engines.program("java")
-    home = {"SPARK_HOME": os.path.dirname(pyspark.__file__), "PYSPARK_PYTHON": sys.executable}  # noqa: PTH120
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in (
-            home | {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SCALA_VERSION": "2.13"}
-        ).items():
-            patch.setenv(name, value)
-        settings = {
-            "spark.ui.enabled": "false",
-            "spark.driver.host": "127.0.0.1",
-            "spark.sql.shuffle.partitions": "2",
-            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-        }
-        builder = engines.module("pyspark.sql").SparkSession.builder
-        session = builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
+    with running(CLUSTER, tmp_path_factory.mktemp("warehouse")) as session:
         yield session
-        session.stop()
 
 
 @pytest.fixture(scope="module")
 def spark(session):
     return engines.module("scorewright.spark")
-
-
-def distributed(session, frame):
-    return session.createDataFrame(pa.Table.from_pandas(frame, preserve_index=False)).repartition(2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -23,7 +23,7 @@ from scorewright.tables.kinds import kind_of
 from scorewright.tables.labels import spelling
 from scorewright.tables.numbers import read_number
 
-_MOST_TO_SORT = 200_000
+MOST_TO_SORT = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,7 +160,7 @@ def _numeric(
 ) -> NumericCounts:
     rows = numbers_of(column)
     # Special codes and valid ranges need every value as it is.
-    roughly = for_bins and outcomes.total > _MOST_TO_SORT and not (spec.codes or spec.valid)
+    roughly = for_bins and outcomes.total > MOST_TO_SORT and not (spec.codes or spec.valid)
     values, goods, bads, missing = (on_grid if roughly else by_sorting)(rows, outcomes)
     special = tuple(dict.fromkeys(numeric_codes(spec, str(column.name))))
     low, high = (limit if np.isfinite(limit) else None for limit in spec.valid_range())

@@ -34,10 +34,12 @@ def spread_of_loans(squares: Floats, shares: Floats) -> float:
     return float(squares[shares > 0] @ (1 / shares[shares > 0] - 1))
 
 
-def effect_on_bins(codes: Ints, outcomes: Outcomes, squares: Floats | None = None) -> float:
+def effect_on_bins(
+    codes: Ints, outcomes: Outcomes, squares: tuple[Floats, float] | None = None
+) -> float:
     """On the chi-square between bins: Rao and Scott's first-order correction, at least 1.
 
-    `squares` are the residuals' `squares_by_account`, where the rows themselves are not at hand.
+    Where the rows are not at hand, `squares` are the residuals' by account: per bin, and in all.
     """
     if outcomes.is_simple:
         return 1.0
@@ -45,7 +47,7 @@ def effect_on_bins(codes: Ints, outcomes: Outcomes, squares: Floats | None = Non
     residual = outcomes.bad - outcomes.total_bads / outcomes.total
     implied = spread_of_loans(sums_by(codes, _implied_squares(outcomes) * residual**2), shares)
     if squares is not None:
-        actual = _spread(squares, shares, outcomes.squares_by_account(residual))
+        actual = _spread(squares[0], shares, squares[1])
     elif outcomes.groups is None:
         actual = spread_of_loans(sums_by(codes, outcomes.squares * residual**2), shares)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from scorewright._arrays import Floats, Ints, sums_by
 from scorewright._counts.outcomes import Outcomes
 
-_MOST_CELLS = 30_000
+MOST_CELLS = 30_000
 HEAVY = 0.002  # a cell with a larger share of the rows keeps its values apart
 _TAIL = 0.002
 _BLOCK = 1 << 16
@@ -57,11 +57,9 @@ def on_grid(rows: Floats, outcomes: Outcomes) -> NumberCounts:
     the counts on each side of any cut are still exact. Only the tails, and cells that hold many
     rows, are sorted. Nothing depends on the order of the rows.
     """
-    low, high = _bulk(rows, outcomes.weight)
-    # Beyond these sizes, a power of ten or a point of the grid is not exact as a float.
-    if not (1e-15 < high - low < 1e13 and max(abs(low), abs(high)) < 100 * (high - low)):
+    low, high = bulk(rows, outcomes.weight)
+    if (power := grid_power(low, high)) is None:
         return by_sorting(rows, outcomes)
-    power = math.ceil(math.log10((high - low) / _MOST_CELLS))
     first = math.floor(low / 10.0**power)
     size = math.ceil(high / 10.0**power) - first
     cell = _cells(rows, 10.0**-power, first, size)
@@ -91,7 +89,14 @@ def on_grid(rows: Floats, outcomes: Outcomes) -> NumberCounts:
     return NumberCounts(parts[0][order], parts[1][order], parts[2][order], missing)
 
 
-def _bulk(rows: Floats, weight: Floats | None) -> tuple[float, float]:
+def grid_power(low: float, high: float) -> int | None:
+    """The grid's step as a power of ten. None where it, or a point, would not be an exact float."""
+    if not (1e-15 < high - low < 1e13 and max(abs(low), abs(high)) < 100 * (high - low)):
+        return None
+    return math.ceil(math.log10((high - low) / MOST_CELLS))
+
+
+def bulk(rows: Floats, weight: Floats | None) -> tuple[float, float]:
     """Bounds on all but the tails, from a count of each value's first 16 bits."""
     leading = rows.view(np.uint16)[3 if np.little_endian else 0 :: 4]
     counts = sums_by(leading, weight, 1 << 16)

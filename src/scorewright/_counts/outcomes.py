@@ -30,6 +30,10 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.bad)
 
+    @property
+    def n_rows(self) -> int:
+        return len(self)
+
     def take(self, rows: Mask | Ints | slice) -> "Outcomes":
         columns = {name: getattr(self, name) for name in ("bad", "weight", "groups", "copies")}
         return replace(self, **{name: x[rows] for name, x in columns.items() if x is not None})
@@ -142,7 +146,7 @@ class Outcomes:
         if self.bad.all() or not self.bad.any():
             kind = "bad" if self.bad.all() else "good"
             raise InputError(
-                f"{where} has only one class: all {plural(len(self), 'row')} are {kind}. "
+                f"{where} has only one class: all {plural(self.n_rows, 'row')} are {kind}. "
                 "A scorecard needs both goods and bads."
             )
 

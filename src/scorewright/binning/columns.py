@@ -63,28 +63,32 @@ class Candidate:
         codes = likely_codes(counts) if isinstance(counts, NumericCounts) else []
         return cls(name, options, spec, outcomes, notes, counts and treat(counts, notes), codes)
 
+    def deciles(self) -> NumericRule:
+        counts = self.counts
+        assert isinstance(counts, NumericCounts)
+        return NumericRule.at(quantile_cuts(counts, 10) if len(counts.finite().values) else [])
+
     def cells(self) -> Ints:
         """The levels or the deciles, on which luck in the search cannot move the design effect."""
-        counts = self.counts
-        assert counts is not None
-        if isinstance(counts, CategoryCounts):
-            return counts.rows.codes + 1
-        cuts = quantile_cuts(counts, 10) if len(counts.finite().values) else []
-        return NumericRule.at(cuts).codes(counts.rows)
+        assert self.counts is not None
+        if isinstance(self.counts, CategoryCounts):
+            return self.counts.rows.codes + 1
+        return self.deciles().codes(self.counts.rows)
 
     def effect(self) -> float:
         is_moot = self.counts is None or self.outcomes.is_simple
         return 1.0 if is_moot else effect_on_bins(self.cells(), self.outcomes)
 
-    def binned(self, effect: float) -> "Binning":
+    def search(self, effect: float) -> RuleSearch | None:
         if (counts := self.counts) is None:
-            return Binning(self.name, None, self.notes, self.suspected)
-        notes, (good, bad) = Record(self.notes), self.outcomes.units
+            return None
+        good, bad = self.outcomes.units
         if isinstance(counts, CategoryCounts):
-            note_merged_spellings(counts, (good * effect, bad * effect), notes)
-        search = RuleSearch(counts, self.options, self.spec, notes, (good, bad), effect)
-        binned = replace(fill_bins(search, search.rule(), self.outcomes), search=search)
-        return Binning(self.name, binned, notes, self.suspected)
+            note_merged_spellings(counts, (good * effect, bad * effect), self.notes)
+        return RuleSearch(counts, self.options, self.spec, self.notes, (good, bad), effect)
+
+    def ending_in(self, binned: BinnedColumn | None) -> "Binning":
+        return Binning(self.name, binned, self.notes, self.suspected)
 
 
 class Binning(NamedTuple):
@@ -109,13 +113,14 @@ def bin_columns(
 
     def one(name: str) -> Binning:
         candidate = Candidate.counted(step, frame[name], loans.outcomes, treat)
-        found = candidate.binned(candidate.effect() if effects is None else effects.get(name, 1.0))
+        effect, binned = candidate.effect() if effects is None else effects.get(name, 1.0), None
+        if (search := candidate.search(effect)) is not None:
+            binned = fill_bins(search, search.rule(), loans.outcomes)
+            if isinstance(frame, StoredFrame):
+                search.counts = without_rows(search.counts, lambda: frame[name])
+            binned = replace(binned, search=search if keep_search else None)
         Stage.BINNING.report(f"{(at := next(done))} of {len(names)} columns", at / len(names))
-        if found.binned is None or (search := found.binned.search) is None:
-            return found
-        if isinstance(frame, StoredFrame):
-            search.counts = without_rows(search.counts, lambda: frame[name])
-        return found._replace(binned=replace(found.binned, search=search if keep_search else None))
+        return candidate.ending_in(binned)
 
     return recorded(each(one, names, rows=len(frame)), record)
 

@@ -6,12 +6,14 @@ that no row's outcome predicts itself.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scorewright._arrays import Floats, Ints, Mask, sums_by
 from scorewright._counts.kish import Units, unit_at
+from scorewright._counts.numbers import run_starts
 from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.woe import homogeneity
 from scorewright.binning.levels import Levels
@@ -23,6 +25,16 @@ SMALL_SHARE = 0.02
 MANY = 20  # small levels
 # Rows of a postcode or a dealer are hardly ever this much alike. Those of one account are.
 _ALIKE, _LONGEST_ACCOUNT = 0.3, 100
+
+
+class Ladder(NamedTuple):
+    """From the bad rate that a row's level has without it, to a bin."""
+
+    level: Ints  # per row; -1 unless it is a small one
+    counts: Floats  # per level, with the prior, as are the bads
+    bads: Floats
+    bounds: Floats  # the highest rate of each step but the last
+    bins: Ints
 
 
 @dataclass(frozen=True)
@@ -59,13 +71,15 @@ class Credibility:
         counts = self.levels.counts
         return float((counts / (counts + self.prior * self.small)).sum()) - 1
 
-    def _rates(self, level: Ints, counts: Floats, bads: Floats) -> Floats:
-        prior = self.prior * self.small[level] + 1e-9
-        return (bads + prior * self.rate) / (counts + prior)
+    def _with_prior(self) -> tuple[Floats, Floats]:
+        """Each level's count and bads."""
+        prior = self.prior * self.small + 1e-9
+        return self.levels.counts + prior, self.levels.bads + prior * self.rate
 
     @property
     def rates(self) -> Floats:
-        return self._rates(np.arange(len(self.small)), self.levels.counts, self.levels.bads)
+        counts, bads = self._with_prior()
+        return bads / counts
 
     def expected(self) -> Levels:
         """The levels with the goods and bads that new loans should have, by rising bad rate."""
@@ -88,19 +102,22 @@ class Credibility:
         extra = self.levels.counts * self.rates - self.levels.bads
         return sums_by(self._bins(rule), extra, rule.n_bins)
 
-    def held_out(self, rule: CategoryRule, rows: Labels, codes: Ints, outcomes: Outcomes) -> Ints:
+    def ladder(self, rule: CategoryRule, rows: Labels) -> Ladder:
         lookup = LabelLookup(tuple(map(tuple, self.levels.groups)), rule.case_sensitive)
         level = np.array([*(lookup.find(name, -1) for name in rows.names), -1])[rows.codes]
-        moving = np.flatnonzero((level >= 0) & self.small[level])
-        level = level[moving]
-        count, bads = _own_parts(level, outcomes.take(moving))
-        rates = self._rates(
-            level, self.levels.counts[level] - count, self.levels.bads[level] - bads
-        )
+        level[~self.small[level]] = -1
         order = np.argsort(self.rates, kind="stable")
-        halfway = (self.rates[order][1:] + self.rates[order][:-1]) / 2
+        halfway = (self.rates[order][1:] + self.rates[order][:-1]) / 2 / (1 + 1e-10)
+        firsts = run_starts(bins := self._bins(rule)[order])
+        return Ladder(level, *self._with_prior(), halfway[firsts[1:] - 1], bins[firsts])
+
+    def held_out(self, rule: CategoryRule, rows: Labels, codes: Ints, outcomes: Outcomes) -> Ints:
+        ladder = self.ladder(rule, rows)
+        level = ladder.level[moving := np.flatnonzero(ladder.level >= 0)]
+        count, bads = _own_parts(level, outcomes.take(moving))
+        rates = (ladder.bads[level] - bads) / (ladder.counts[level] - count)
         codes = codes.copy()
-        codes[moving] = self._bins(rule)[order][np.searchsorted(halfway, rates * (1 + 1e-10))]
+        codes[moving] = ladder.bins[np.searchsorted(ladder.bounds, rates)]
         return codes
 
 

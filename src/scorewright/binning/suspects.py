@@ -13,6 +13,7 @@ from scorewright.card.record import Record
 from scorewright.errors import listing, plural
 from scorewright.tables.numbers import format_number, looks_numeric
 
+IDENTIFIER = "looks like an identifier (state its `type` to use it)"
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
 _LOW_CODE = re.compile(r"-(9+[0-9]|[1-9])")
 _HIGH_CODE = re.compile(r"9+[6-9](\.9+)?")
@@ -23,7 +24,7 @@ def why_unusable(counts: ValueCounts, repeats: Ints | None, *, type_stated: bool
     if counts.n_states == 1:
         return "empty" if counts.missing.any() else "constant"
     if not type_stated and _is_identifier(counts, repeats):
-        return "looks like an identifier (state its `type` to use it)"
+        return IDENTIFIER
     return None
 
 

@@ -1,10 +1,12 @@
 """A card as steps: its inputs read, its derived variables computed, and each row's bins found."""
 
 import datetime as dt
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from scorewright.card.data import CardData, Characteristic
+from scorewright.card.design import Derived
 from scorewright.card.evaluation import like_as_glob
 from scorewright.card.expressions import parse
 from scorewright.card.nodes import Node, number
@@ -23,10 +25,24 @@ _REPEATING = ("power", "ln", "sqrt", "floor", "ceil", "least", "greatest", "coun
 _CASES: dict[str, Callable[[str], str]] = {"upper": str.upper, "lower": str.lower}
 
 
+class Expressions(NamedTuple):
+    """All that a program needs, where there is no card yet."""
+
+    derived: Sequence[Derived]
+    spellings: Mapping[str, Collection[str]]  # per column, the odd ones that it is known to have
+    labels: Sequence[str] = ()  # that bins compare with
+
+    @classmethod
+    def of(cls, card: CardData) -> "Expressions":
+        rules = [x.variable.rule for x in slots(card) if isinstance(x.variable.rule, CategoryRule)]
+        seen = {x.column: x.spellings for x in card.development.written}
+        return cls(definitions(card), seen, [x for rule in rules for x in rule.lookup().exact])
+
+
 class Program:
     def __init__(
         self,
-        card: CardData,
+        card: CardData | Expressions,
         engine: Abilities,
         *,
         stored: bool = False,
@@ -37,15 +53,12 @@ class Program:
         """
         self.steps, self._stored, self._numbers = Steps(), stored, numbers
         self._let, self._calendar = self.steps.let, calendar.Calendar(self.steps)
-        self._seen = {x.column: x.spellings for x in card.development.written}
-        trees = {x.name: parse(x.expression) for x in definitions(card)}
+        derived, self._seen, labels = Expressions.of(card) if isinstance(card, CardData) else card
+        trees = {x.name: parse(x.expression) for x in derived}
         texts = [
             str(x.value) for tree in trees.values() for x in tree.walk() if x.operation != "column"
         ]
-        rules = [x.variable.rule for x in slots(card) if isinstance(x.variable.rule, CategoryRule)]
-        self._reader = Reader(
-            self.steps, engine, texts + [x for r in rules for x in r.lookup().exact]
-        )
+        self._reader = Reader(self.steps, engine, [*texts, *labels])
         self.derived: dict[str, Value] = {}
         self.dates = {name for name, tree in trees.items() if tree.kind == "date"}
         for name, tree in trees.items():
@@ -62,7 +75,7 @@ class Program:
 
         rule, name, self._faults = variable.rule, variable.name, []
         if isinstance(rule, NumericRule):
-            branches, rest = _intervals(self._number(name), rule), rule.n_ordinary - 1
+            branches, rest = intervals(self._number(name), rule), rule.n_ordinary - 1
         else:
             text, rest = self._text(name), rule.unseen_bin
             branches = [(op("is null", text), rule.missing_bin)]
@@ -193,7 +206,7 @@ def _constant(node: Node) -> Node:
     return null("number") if node.kind == "date" else node
 
 
-def _intervals(value: Node, rule: NumericRule) -> Branches:
+def intervals(value: Node, rule: NumericRule) -> Branches:
     branches: Branches = [(op("is null", value), rule.missing_bin)]
     branches += [(op("=", value, x), code) for x, code in rule.code_bins.items()]
     branches += [(op(sign, value, x), rule.missing_bin) for sign, x in rule.limits()]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scorewright._counts.kish import Weighting
+from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans
 from scorewright._threads import one_blas_thread
 from scorewright.card.data import CardData
@@ -16,6 +17,7 @@ from scorewright.errors import InputError
 from scorewright.pipeline.draft import Draft, FittedCard
 from scorewright.pipeline.interactions import with_cells, with_grids
 from scorewright.pipeline.plan import Plan
+from scorewright.pipeline.rows import Rows
 from scorewright.pipeline.segments import SegmentedDraft, check_edits
 from scorewright.pipeline.stages import Run
 from scorewright.pipeline.with_rejects import draft_with_rejects
@@ -26,6 +28,12 @@ from scorewright.selection.path import SelectionPath
 
 def fit_card(plan: Plan, loans: Loans, rejects: Loans | None = None, **options: Any) -> FittedCard:
     return draft_of(plan, loans, rejects, **options).finished(plan.edits)
+
+
+def fit_rows(plan: Plan, rows: Rows, waterfall: Sequence[Removal], record: Record) -> FittedCard:
+    """An ordinary card, from rows that need not be on this machine."""
+    run = Run(_with_sample_rate(plan.fresh(), rows.outcomes), rows, record)
+    return _without_rejects(run, waterfall).card([])
 
 
 def draft_of(
@@ -41,7 +49,7 @@ def draft_of(
     loans.outcomes.require_both("The development sample")
     check_edits(plan.edits, list(plan.conditions))
     if plan.conditions:
-        plan = _with_sample_rate(plan, loans)
+        plan = _with_sample_rate(plan, loans.outcomes)
         return SegmentedDraft.of(plan, loans, rejects, _crossed, waterfall, notes)
     return _crossed(plan, loans, rejects, waterfall, notes)
 
@@ -64,10 +72,10 @@ def _crossed(
     return replace(_drafted(plan, loans, rejects, waterfall, notes), frames=frames)
 
 
-def _with_sample_rate(plan: Plan, loans: Loans) -> Plan:
+def _with_sample_rate(plan: Plan, outcomes: Outcomes) -> Plan:
     if plan.design.population_bad_rate is None:
         return plan
-    drawn = {"sample_bad_rate": round(loans.outcomes.total_bads / loans.outcomes.total, 12)}
+    drawn = {"sample_bad_rate": round(outcomes.total_bads / outcomes.total, 12)}
     return replace(plan, design=plan.design.model_copy(update=drawn))
 
 
@@ -78,7 +86,7 @@ def _drafted(
     waterfall: Sequence[Removal],
     notes: Sequence[Decision],
 ) -> Draft:
-    record, plan = Record(notes), _with_sample_rate(plan.fresh(), loans)
+    record, plan = Record(notes), _with_sample_rate(plan.fresh(), loans.outcomes)
     weighted = _weighted(loans, plan.design.weighting, record)
     with one_blas_thread():
         if rejects is None:
@@ -131,10 +139,14 @@ def _weighted(loans: Loans, weighting: Weighting, record: Record) -> Loans:
     if weighting == "sampling":
         return loans.under(weighting).reweighted(1 / outcomes.weight.mean())
     if (outcomes.weight != np.round(outcomes.weight)).any():
-        reason = (
-            f"The weights are not whole numbers, yet tests take them as {outcomes.total:,.6g} "
-            f"loans where there are {len(outcomes):,} rows. If they are sampling weights, set "
-            "`weighting` to 'sampling'."
-        )
-        record.add("weights", None, "warning", reason)
+        warn_of_fractions(outcomes, record)
     return loans
+
+
+def warn_of_fractions(outcomes: Outcomes, record: Record) -> None:
+    reason = (
+        f"The weights are not whole numbers, yet tests take them as {outcomes.total:,.6g} "
+        f"loans where there are {outcomes.n_rows:,} rows. If they are sampling weights, set "
+        "`weighting` to 'sampling'."
+    )
+    record.add("weights", None, "warning", reason)

@@ -26,8 +26,6 @@ class Rows(Protocol):
     @property
     def fingerprint(self) -> str: ...
 
-    def __len__(self) -> int: ...
-
     def binned(
         self, plan: Plan, record: Record, treat: Treat, effects: Mapping[str, float] | None
     ) -> list[BinnedColumn]: ...
@@ -46,9 +44,6 @@ class LocalRows:
     @property
     def fingerprint(self) -> str:
         return str(self._fingerprint)
-
-    def __len__(self) -> int:
-        return len(self.outcomes)
 
     def binned(
         self, plan: Plan, record: Record, treat: Treat, effects: Mapping[str, float] | None

@@ -237,7 +237,7 @@ class Run:
             derived=tuple(derived),
             characteristics=self._with_crossings(layout.characteristics),
             development=DevelopmentRecord(
-                rows=len(self.rows),
+                rows=self.outcomes.n_rows,
                 fingerprint=self.rows.fingerprint,
                 waterfall=tuple(waterfall),
                 estimates=tuple(estimates),

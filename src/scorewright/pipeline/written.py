@@ -1,7 +1,7 @@
 """Noting how the card's inputs were written in development, for the exports."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,13 @@ def with_inputs(card: CardData, frames: Sequence[Frame]) -> CardData:
     return with_written(card, frames).recording(most_missing=most)
 
 
-def with_written(card: CardData, frames: Sequence[Frame]) -> CardData:
-    """`frames` are the accepts, and any rejects."""
+def with_written(
+    card: CardData, frames: Sequence[Frame], errors: Mapping[str, int] | None = None
+) -> CardData:
+    """`frames` are the accepts, and any rejects.
+
+    If they have only the distinct cells, `errors` says how many rows hold a spreadsheet's error.
+    """
     ways = readings(definition.expression for definition in definitions(card))
     for variable in (slot.variable for slot in slots(card)):
         is_number = variable.rule.type == "numeric"
@@ -44,7 +49,7 @@ def with_written(card: CardData, frames: Sequence[Frame]) -> CardData:
             frame[x] for frame in frames for x in frame.columns if loose_name(x) == loose_name(name)
         ]
         found = _written(name, columns, [way for way in ways if way.value == name])
-        return found, sum(map(cells.excel_errors, columns))
+        return found, errors[name] if errors else sum(map(cells.excel_errors, columns))
 
     written, record = [], Record(card.development.decisions)
     for found, count in each(read, inputs_of(card), rows=sum(map(len, frames))):

@@ -23,6 +23,12 @@ from scorewright.validation.stability import drift_pvalue
 _COLUMNS = ["variable", "psi", "light", "score_shift", "moved_bin", "expected", "actual", "pvalue"]
 
 
+def most_moved_first(table: pd.DataFrame) -> pd.DataFrame:
+    """Where nothing has moved, the last digits must not set the order."""
+    order = np.argsort(-table["psi"].to_numpy(float).round(14), kind="stable")
+    return table.iloc[order].reset_index(drop=True)
+
+
 @dataclass(frozen=True)
 class Drift:
     card: CardData
@@ -62,10 +68,7 @@ class Drift:
             shares = before[moved] / before.sum(), after[moved] / after.sum()
             label = variable.rule.labels()[moved]
             rows.append((plain_name(variable.name), value, light, shift, label, *shares, pvalue))
-        table = pd.DataFrame(rows, columns=_COLUMNS)
-        # Where nothing has moved, the last digits must not set the order.
-        order = np.argsort(-table["psi"].to_numpy(float).round(14), kind="stable")
-        return table.iloc[order].reset_index(drop=True)
+        return most_moved_first(pd.DataFrame(rows, columns=_COLUMNS))
 
     def _points(self, variable: Characteristic) -> Floats:
         """A segment is worth its applicants' mean score."""

@@ -17,6 +17,7 @@ from scorewright.review.adjustments import Adjustments
 from scorewright.review.bins import counted_bins
 from scorewright.review.counts import CardCounts
 from scorewright.review.dashboard import dashboard
+from scorewright.review.drift import most_moved_first
 from scorewright.review.fairness import Fairness
 from scorewright.review.figures import Figures, plain
 from scorewright.review.groups import Groups
@@ -116,9 +117,7 @@ class Review:
             tables += [own.assign(variable=[within(name, x) for x in own["variable"]])] * bool(
                 len(own)
             )
-        return pd.concat(tables).sort_values(
-            "psi", ascending=False, kind="stable", ignore_index=True
-        )
+        return most_moved_first(pd.concat(tables))
 
     def bins(self) -> pd.DataFrame:
         """The card's bins with this sample's own counts and, given outcomes, bad rates and WoE.

@@ -38,10 +38,10 @@ class Waterfall:
             Removal(
                 name=name,
                 rule=rule,
-                rows=len(gone),
+                rows=gone.n_rows,
                 weight=gone.total,
                 bads=gone.total_bads or (None if unknown else 0.0),
-                rows_left=len(left),
+                rows_left=left.n_rows,
                 weight_left=left.total,
                 bads_left=left.total_bads,
             )

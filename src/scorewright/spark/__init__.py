@@ -6,7 +6,8 @@ if find_spec("pyspark") is None:
     raise ImportError('scorewright.spark needs pyspark: pip install ".[spark]"')
 
 from scorewright.spark.aggregates import monitor, validate
+from scorewright.spark.fitting import fit
 from scorewright.spark.sampling import development_sample
 from scorewright.spark.scoring import score
 
-__all__ = ["development_sample", "monitor", "score", "validate"]
+__all__ = ["development_sample", "fit", "monitor", "score", "validate"]

@@ -45,11 +45,16 @@ def score(
 
 def program_for(card: Scorecard, frame: DataFrame) -> tuple[Program, Dialect]:
     columns = find_columns(card.inputs, frame.columns, "The card")
-    exact = types.IntegralType, types.DoubleType
-    known = [name for name, own in columns.items() if isinstance(frame.schema[own].dataType, exact)]
+    known = exact_numbers(frame, columns)
     engine, data = dialect_named("spark", columns), data_of(card)
     warn_of_unreadable(data, engine.abilities, leaving_out=known)
     return Program(data, engine.abilities, numbers=known), engine
+
+
+def exact_numbers(frame: DataFrame, columns: dict[str, str]) -> list[str]:
+    """Those that need not be read by way of their text."""
+    exact = types.IntegralType, types.DoubleType
+    return [name for name, own in columns.items() if isinstance(frame.schema[own].dataType, exact)]
 
 
 def with_steps(
