@@ -9,7 +9,7 @@ from scorewright._counts.outcomes import Outcomes
 
 
 @dataclass(frozen=True)
-class Evidence:
+class EffectiveSize:
     """What only the rows themselves can tell of a sample."""
 
     sizes: tuple[float, float]
@@ -25,7 +25,7 @@ class Lines(Outcomes):
 
     rows: Ints
     summed_squares: Floats
-    evidence: Evidence
+    size: EffectiveSize
     by_account: Callable[[Floats], float] | None = None
 
     def take(self, rows: Mask | Ints | slice) -> "Lines":
@@ -42,23 +42,23 @@ class Lines(Outcomes):
 
     @cached_property
     def repeats(self) -> Ints:
-        return self.loans.round().astype(int) if self.evidence.whole_loans else self.rows
+        return self.loans.round().astype(int) if self.size.whole_loans else self.rows
 
     @property
     def independent(self) -> bool:
-        return self.evidence.independent
+        return self.size.independent
 
     @cached_property
     def is_simple(self) -> bool:
-        return self.evidence.is_simple
+        return self.size.is_simple
 
     @cached_property
     def sizes(self) -> tuple[float, float]:
-        return self.evidence.sizes
+        return self.size.sizes
 
     @cached_property
     def n_accounts(self) -> int | None:
-        return self.evidence.n_accounts
+        return self.size.n_accounts
 
     def squares_by_account(self, terms: Floats) -> float:
         assert self.by_account is not None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,25 +12,29 @@ from scorewright.card.grades import filled_grades
 from scorewright.card.policy import REFER, REJECT
 from scorewright.card.rounding import unrounded
 
+NotchGrades: TypeAlias = tuple[list[tuple[str, float]], list[float]]
+
 
 def moves_scores(card: CardData) -> bool:
     return any(x.decision is None for x in card.adjustments)
 
 
-def final_score(card: CardData, score: Floats, applies: Sequence[Mask]) -> Floats:
+def final_score(
+    card: CardData, score: Floats, applies: Sequence[Mask], grades: NotchGrades | None = None
+) -> Floats:
     """Add-ons first, then notches. A safer own score never ends up the riskier."""
     pairs, sign = list(zip(card.adjustments, applies, strict=True)), card.scale.sign
     if added := [x.points * rows for x, rows in pairs if x.points]:
         cap = card.add_on_cap
         score = score + (np.sum(added, 0) if cap is None else np.clip(np.sum(added, 0), -cap, cap))
     if moved := [x.notches * rows for x, rows in pairs if x.notches]:
-        (bands, typical), notches = notch_grades(card), np.sum(moved, axis=0)
+        (bands, typical), notches = grades or notch_grades(card), np.sum(moved, axis=0)
         target = np.take(typical, band_of(score, bands) - notches, mode="clip")
         score = np.where(notches * sign * (target - score) > 0, target, score)
     return score
 
 
-def notch_grades(card: CardData) -> tuple[list[tuple[str, float]], list[float]]:
+def notch_grades(card: CardData) -> NotchGrades:
     """The bands of the grades that a score can have, and in each the score at the grade's PD.
 
     A notched applicant gets that score, so that the PD and the decision follow the new grade.

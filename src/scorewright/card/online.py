@@ -19,7 +19,7 @@ from scorewright.card.nodes import Node
 from scorewright.card.parts import APPLIES, Flag, Slot, definitions, inputs_of, slots
 from scorewright.card.plain_cells import UnusualError, label_of, number_of, reading
 from scorewright.card.reasons import Shortfalls
-from scorewright.card.results import Outcome, incomplete, outputs
+from scorewright.card.results import Outcome, Steps, incomplete, outputs
 from scorewright.card.rules import CategoryRule, NumericRule
 from scorewright.card.scoring import NEW_LABEL, bin_rows, checked_bins, warn_of_fallbacks
 from scorewright.errors import InputError
@@ -57,6 +57,7 @@ class OnlineCard:
         own = (x.points for x in self.slots if not isinstance(x.variable, Flag))
         self.points = [list(map(kind, points)) for points in own]
         self.limits = {at: (typed_inputs(x), most) for at, x, most in missing_limits(card)}
+        self.steps = Steps.of(card)
         self.outputs = lru_cache(_REMEMBERED)(self._outputs)
         self.renamed = lru_cache(64)(self._renamed)
 
@@ -129,7 +130,7 @@ class OnlineCard:
         applies = [np.array([code == APPLIES]) for code in flags]
         at = None if segment is None else np.array([segment])
         row = Outcome(np.array([own]), at, applies, np.array([lacking]))
-        numbers, words = outputs(self.card, row)
+        numbers, words = outputs(self.card, self.steps, row)
         found = dict.fromkeys(["score", "pd", "grade", "decision"])
         found |= {name: values.item() for name, values in numbers.items()}
         return found | {name: names[codes[0]] for name, (codes, names) in words.items()}

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from scorewright._arrays import Floats, Ints, Mask
-from scorewright.card.adjusting import final_score, first_rule, moves_scores, policy_rules, ruled
+from scorewright.card.adjusting import (
+    NotchGrades,
+    final_score,
+    first_rule,
+    moves_scores,
+    notch_grades,
+    policy_rules,
+    ruled,
+)
 from scorewright.card.completeness import missing_inputs, missing_limits
 from scorewright.card.data import CardData, band_of
 from scorewright.card.policy import REFER, REJECT
@@ -26,11 +34,23 @@ class Outcome(NamedTuple):
     incomplete: Mask | None
 
 
+class Steps(NamedTuple):
+    """The scores at which a card's grades and decisions change."""
+
+    bands: dict[str, list[tuple[str, float]]]
+    notches: NotchGrades | None
+
+    @classmethod
+    def of(cls, card: CardData) -> "Steps":
+        is_notched = any(x.notches for x in card.adjustments)
+        return cls(card.bands(), notch_grades(card) if is_notched else None)
+
+
 def results(card: CardData, binned: BinCodes, *, reasons: int, points: bool) -> pd.DataFrame:
     """The output columns. Those of rows that have a fault mean nothing; see `with_errors`."""
     own, segment = score_of(card, binned), binned.codes[0] if card.segments else None
     lacking = incomplete(card, binned) if missing_limits(card) else None
-    numbers, words = outputs(card, Outcome(own, segment, binned.applies, lacking))
+    numbers, words = outputs(card, Steps.of(card), Outcome(own, segment, binned.applies, lacking))
     columns: dict[str, Any] = numbers | {name: _named(*x) for name, x in words.items()}
     if points:
         columns |= _points(card, binned, own.dtype)
@@ -41,15 +61,17 @@ def results(card: CardData, binned: BinCodes, *, reasons: int, points: bool) -> 
     return pd.DataFrame(columns, index=binned.index, copy=False)
 
 
-def outputs(card: CardData, rows: Outcome) -> tuple[dict[str, Floats], dict[str, Words]]:
-    score = final_score(card, rows.own, rows.applies)
+def outputs(
+    card: CardData, steps: Steps, rows: Outcome
+) -> tuple[dict[str, Floats], dict[str, Words]]:
+    score = final_score(card, rows.own, rows.applies, steps.notches)
     numbers = {"score": score, "pd": card.pd_at(score)}
     if moves_scores(card):
         numbers["model_score"] = rows.own
     words: dict[str, Words] = {}
     if rows.segment is not None:
         words["segment"] = rows.segment, [*(x.name for x in card.segments), None, None]
-    for name, bands in card.bands().items():
+    for name, bands in steps.bands.items():
         words[name] = band_of(score, bands), [label for label, _ in bands]
     if card.cutoffs:
         words["decision"] = _overruled(card, rows, score, words["decision"])

@@ -9,7 +9,7 @@ from pyspark.sql import functions as sf
 
 from scorewright._arrays import Floats, sums_by
 from scorewright._counts.kish import Units, Weighting, units_of
-from scorewright._counts.lines import Evidence, Lines
+from scorewright._counts.lines import EffectiveSize, Lines
 from scorewright.card.record import Record, Removal
 from scorewright.errors import InputError, plural
 from scorewright.pipeline.fitting import warn_of_fractions
@@ -18,7 +18,9 @@ from scorewright.spark.aggregates import refuse_unclear_target
 from scorewright.spark.preparing import Prepared
 from scorewright.spark.queries import SUMS, aliased, fetched, grouped
 
-_UNKNOWN = Evidence((0, 0), independent=True, is_simple=True, whole_loans=True, n_accounts=None)
+_UNKNOWN = EffectiveSize(
+    (0, 0), independent=True, is_simple=True, whole_loans=True, n_accounts=None
+)
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,11 @@ class Sample:
     def lines(self, counts: pd.DataFrame) -> Lines:
         """From `bad` and the sums."""
         own = self.outcomes
-        return _lines(counts, own.weighting, own.evidence, own.units)
+        return _lines(counts, own.weighting, own.size, own.units)
 
 
 def _lines(
-    counts: pd.DataFrame, weighting: Weighting, evidence: Evidence, units: Units | None = None
+    counts: pd.DataFrame, weighting: Weighting, size: EffectiveSize, units: Units | None = None
 ) -> Lines:
     rows, total = counts["rows"].to_numpy(np.int64), counts["total"].to_numpy(float)
     is_sampled = weighting == "sampling"
@@ -58,7 +60,7 @@ def _lines(
         copies=rows.astype(float) if is_sampled else total,
         rows=rows,
         summed_squares=counts["squares"].to_numpy(float) if is_sampled else total,
-        evidence=evidence,
+        size=size,
     )
 
 
@@ -77,8 +79,8 @@ def sample_of(prepared: Prepared, record: Record, *, is_weighted: bool) -> Sampl
         )
         rows = rows.withColumn("weight", sf.col("weight") * float(factor))
     n_accounts, products = _by_account(rows) if "account" in rows.columns else (None, None)
-    outcomes = _with_evidence(_lines(counts, weighting, _UNKNOWN), counts, n_accounts, products)
-    if not outcomes.evidence.whole_loans:
+    outcomes = _with_size(_lines(counts, weighting, _UNKNOWN), counts, n_accounts, products)
+    if not outcomes.size.whole_loans:
         warn_of_fractions(outcomes, record)
     fingerprint = f"{sum(map(int, counts['hash'])) % 2**64:016x}"
     return Sample(rows, outcomes, waterfall.lines, fingerprint, products)
@@ -117,7 +119,7 @@ def _by_account(rows: DataFrame) -> tuple[int, Floats]:
     return int(found["n"]), found.to_numpy(float)[1:].reshape(2, 2)
 
 
-def _with_evidence(
+def _with_size(
     lines: Lines, counts: pd.DataFrame, n_accounts: int | None, products: Floats | None
 ) -> Lines:
     """As `Outcomes` works it out from rows."""
@@ -125,11 +127,11 @@ def _with_evidence(
     units = lines.units if products is None else units_of(totals, np.diag(products))
     sides = counts.groupby("bad").agg({"least": "min", "most": "max"})
     is_even = bool((sides["most"] - sides["least"] <= 1e-9 * sides["most"]).all())
-    evidence = Evidence(
+    size = EffectiveSize(
         sizes=(float(totals[0] / units[0]), float(totals[1] / units[1])),
         independent=products is None and not is_sampled,
         is_simple=products is None and (is_even or not is_sampled),
         whole_loans=is_sampled or bool(counts["whole"].all()),
         n_accounts=n_accounts,
     )
-    return replace(lines, evidence=evidence)
+    return replace(lines, size=size)
