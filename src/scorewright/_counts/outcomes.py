@@ -14,6 +14,7 @@ from scorewright.errors import InputError, plural
 
 # Up to so many loans, a random draw gives rows with frequency weights exactly what it gives copies.
 MOST_EXPANDED = 20_000_000
+CLOCKS = ("periods", "origination")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Outcomes:
     weighting: Weighting = "frequency"
     stated_units: Units | None = None
     copies: Floats | None = None  # how many real loans each row is, where its weight does not say
+    # When each row was observed, and when its loan was opened: ranks, with -1 for unknown.
+    periods: Ints | None = None
+    origination: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.bad)
@@ -35,7 +39,8 @@ class Outcomes:
         return len(self)
 
     def take(self, rows: Mask | Ints | slice) -> "Outcomes":
-        columns = {name: getattr(self, name) for name in ("bad", "weight", "groups", "copies")}
+        names = ("bad", "weight", "groups", "copies", *CLOCKS)
+        columns = {name: getattr(self, name) for name in names}
         return replace(self, **{name: x[rows] for name, x in columns.items() if x is not None})
 
     @staticmethod
@@ -45,7 +50,13 @@ class Outcomes:
         known: Any = {name: np.concatenate(x) for name, x in columns.items() if x[0] is not None}
         if any(part.copies is not None for part in parts):
             known["copies"] = np.concatenate([part.loans for part in parts])
+        for name in parts[0].clocks:
+            known[name] = np.concatenate([x.clocks.get(name, np.full(len(x), -1)) for x in parts])
         return replace(parts[0], **known)
+
+    @property
+    def clocks(self) -> dict[str, Ints]:
+        return {name: x for name in CLOCKS if (x := getattr(self, name)) is not None}
 
     def scaled(self, factor: float | Floats) -> "Outcomes":
         """With other weights, for the same real loans."""

@@ -95,13 +95,14 @@ class Transformer(TransformerMixin, Step):
         y: ArrayLike | None,
         sample_weight: ArrayLike | None,
         groups: ArrayLike | None = None,
+        **clocks: Any,
     ) -> Loans:
         if self._needs_outcome and y is None:
             raise InputError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         frame = fitting_frame(X)
-        loans = Loans.of(frame, y if self._needs_outcome else None, sample_weight, groups)
+        loans = Loans.of(frame, y if self._needs_outcome else None, sample_weight, groups, **clocks)
         if self._needs_outcome:
             loans.outcomes.require_both()
         self._note_inputs(list(frame.columns), named=not frame.attrs.get("positional"))

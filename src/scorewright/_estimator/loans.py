@@ -13,6 +13,7 @@ from scorewright._arrays import Floats, Mask
 from scorewright._counts.kish import Weighting
 from scorewright._counts.outcomes import Outcomes, checked_weighting, group_codes
 from scorewright.errors import InputError, listing, plural
+from scorewright.tables.calendar import period_ranks
 from scorewright.tables.frames import as_pandas
 from scorewright.tables.names import refuse_repeats
 from scorewright.tables.stored import Columns, Frame, in_blocks, in_memory
@@ -33,6 +34,7 @@ class Loans:
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         weighting: Weighting = "frequency",
+        **clocks: ArrayLike | None,
     ) -> "Loans":
         """Check what a user passed to `fit`. Without `y`, every row counts as good."""
         bad = np.zeros(len(frame), bool) if y is None else _bad_flags(aligned(y, frame, "y"))
@@ -41,7 +43,12 @@ class Loans:
             weight = checked_weights(aligned(sample_weight, frame, "sample_weight"))
         if groups is not None:
             codes = group_codes(aligned(groups, frame, "groups"))
-        loans = cls(frame, Outcomes(bad, weight, codes, checked_weighting(weighting)))
+        ranks: dict[str, Any] = {
+            name: period_ranks(aligned(x, frame, name).rename(name), None)
+            for name, x in clocks.items()
+            if x is not None
+        }
+        loans = cls(frame, Outcomes(bad, weight, codes, checked_weighting(weighting), **ranks))
         return loans if weight is None else loans.take(weight > 0)
 
     def take(self, rows: Mask) -> "Loans":

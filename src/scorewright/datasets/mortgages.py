@@ -29,6 +29,9 @@ def simulate_mortgages(loans: int = 5000, *, seed: int = 0, leaks: bool = False)
     recorded", and `private` loans without outcomes. `leaks` adds three columns that are known
     only after a default.
 
+    It also sets a trap. `hpi_orig_time` is the origination date in disguise: it has the highest IV
+    and is correlated with `LTV_time`, which is the real cause, but it fades after the crash.
+
     Parameters
     ----------
     loans : int
@@ -54,7 +57,7 @@ def _originate(random: np.random.RandomState, loans: int) -> pd.DataFrame:
     first = np.where(in_boom, random.normal(25, 4.5, loans), random.triangular(1, 10, 50, loans))
     first = first.round().clip(1, _PERIODS - 1).astype(int)
     age = np.where(
-        random.rand(loans) < 0.03, random.randint(0, 40, loans), random.poisson(2.2, loans)
+        random.rand(loans) < 0.08, random.randint(0, 40, loans), random.poisson(2.2, loans)
     )
     fico = random.normal(662, 70, loans).clip(400, 840).round().astype(int)
     kind = random.choice(4, loans, p=[0.07, 0.12, 0.62, 0.19])
@@ -71,7 +74,7 @@ def _originate(random: np.random.RandomState, loans: int) -> pd.DataFrame:
             "balance_orig_time": random.lognormal(12.2, 0.68, loans).round(-2),
             "FICO_orig_time": fico,
             "LTV_orig_time": np.where(
-                random.rand(loans) < 0.35, 80, random.normal(79, 12, loans).clip(50, 110)
+                random.rand(loans) < 0.35, 80, random.normal(79, 9, loans).clip(50, 110)
             ).round(1),
             "Interest_Rate_orig_time": (7.1 - 0.014 * (fico - 662) + random.normal(0, 1.3, loans))
             .clip(1, 15)
@@ -117,15 +120,18 @@ def _state(loans: pd.DataFrame, time: int) -> pd.DataFrame:
 
 def _hazards(rows: pd.DataFrame, frailty: Floats) -> tuple[Floats, Floats]:
     size = np.log(rows["balance_orig_time"]) - 12.2
-    ltv, rate = rows["LTV_time"].clip(upper=120) - 80, rows["interest_rate_time"] - 7
+    ltv, rate = rows["LTV_time"].clip(upper=150) - 80, rows["interest_rate_time"] - 7
+    # Loans made at the peak were a little looser, but default in the crash mostly through their
+    # LTV. Those of them that outlive it are the sounder ones.
+    vintage = np.interp(rows["time"], [38, 44], [0.003, -0.004])
     default = (
-        -4.22
-        + 0.03 * ltv
+        -4.35
+        + 0.035 * ltv
         + 0.11 * rate
-        - 0.0042 * (rows["FICO_orig_time"] - 662)
-        + 0.011 * (rows["hpi_orig_time"] - 200)
-        - 0.1 * (rows["gdp_time"] - 1.5)
-        - 0.12 * (rows["uer_time"] - 6)
+        - 0.005 * (rows["FICO_orig_time"] - 662)
+        + vintage * (rows["hpi_orig_time"] - 180)
+        - 0.08 * (rows["gdp_time"] - 1.5)
+        - 0.05 * (rows["uer_time"] - 6)
         + 0.35 * size**2
         + 0.3 * rows["investor_orig_time"]
         + 0.5 * frailty

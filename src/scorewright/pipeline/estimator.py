@@ -157,6 +157,8 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         sample_weight: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        periods: ArrayLike | None = None,
+        origination: ArrayLike | None = None,
         rejects: Data | None = None,
         reject_weight: ArrayLike | None = None,
     ) -> Self:
@@ -172,6 +174,9 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
             Each row's weight.
         groups : array, optional
             Each row's account, if accounts have several rows. Tests are then clustered by it.
+        periods, origination : array, optional
+            When each row was observed, and when its loan was opened, as whole numbers or dates.
+            With either, each candidate's stability over time is measured.
         rejects : DataFrame, optional
             The applicants who were turned down, with the columns of `X`.
         reject_weight : array, optional
@@ -183,7 +188,7 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
             With the card in `card_`.
         """
         self.__dict__.pop("_outputs", None)
-        loans = self._loans(X, y, sample_weight, groups)
+        loans = self._loans(X, y, sample_weight, groups, periods=periods, origination=origination)
         plan, waterfall = (
             plan_of(self, self._inputs).for_data(loans.frame),
             Waterfall(loans.outcomes),
@@ -376,6 +381,7 @@ def _plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
             for name in variables
             if name in candidates
         }
+    find_columns(steps["correlation"].prefer, columns, "The option `prefer`")
     forced, banned = forced_and_banned(steps["model"], candidates)
     return Plan(
         coded=[name for name, x in variables.items() if x.get("special") or x.get("valid")],

@@ -16,12 +16,12 @@ from scorewright.project.config import Config
 from scorewright.project.files import numbered
 from scorewright.project.target import Target, weights_of
 from scorewright.sample import behaviour
-from scorewright.sample.calendar import Calendar
 from scorewright.sample.exclusions import Waterfall
 from scorewright.sample.rows import PanelLayout, PanelRows
 from scorewright.sample.snapshots import SnapshotDesign
 from scorewright.sample.splits import reaching
 from scorewright.sample.timeline import account_codes
+from scorewright.tables.calendar import Calendar, period_ranks
 from scorewright.tables.conventions import as_if_read
 from scorewright.tables.memory import held_or_stored
 from scorewright.tables.names import find_column, refuse_repeats
@@ -151,7 +151,7 @@ def _load_accepts(config: Config, frame: pd.DataFrame | None) -> Loaded:
 
 
 def _named_columns(frame: Frame, config: Config) -> dict[str, str]:
-    roles, columns = {"target", "weight", "account", "period"}, list(frame.columns)
+    roles, columns = {"target", "weight", "account", "period", "origination"}, list(frame.columns)
     named = config.data.model_dump(include=roles, exclude_none=True)
     return {k: find_column(v, columns, f"The option `{k}`") for k, v in named.items()}
 
@@ -160,6 +160,10 @@ def _weighted(
     frame: Frame, outcomes: Outcomes, observed: Mask, named: dict[str, str], config: Config
 ) -> tuple[Loans, Waterfall]:
     outcomes = replace(outcomes, weighting=config.data.weighting)
+    for option, clock in (("period", "periods"), ("origination", "origination")):
+        if option in named:
+            ranks: Any = {clock: period_ranks(frame[named[option]], config.data.date_order)}
+            outcomes = replace(outcomes, **ranks)
     if "weight" in named:
         outcomes = replace(outcomes, weight=weights_of(frame[named["weight"]]))
     waterfall = Waterfall(outcomes, observed)
@@ -177,11 +181,12 @@ def _from_target(frame: Frame, config: Config) -> Loaded:
     )
     period, calendar = named.get("period"), None
     if period is not None:
-        calendar = Calendar.of(frame[period], None, data.date_order)
-        # Applications fall on any day, so the boundary must not be rounded to a month.
-        calendar = replace(calendar, frequency=calendar.frequency and "day")
-    roles = {name: option for option, name in named.items()}
-    return Loaded(loans, waterfall, roles, period, calendar, target=target)
+        calendar = Calendar.of(frame[period], None, data.date_order).by_day()
+    return Loaded(loans, waterfall, _roles(named), period, calendar, target=target)
+
+
+def _roles(named: dict[str, str]) -> dict[str, str]:
+    return {name: "period" if x == "origination" else x for x, name in named.items()}
 
 
 def _from_panel(frame: pd.DataFrame, layout: PanelLayout, config: Config) -> Loaded:
@@ -190,7 +195,7 @@ def _from_panel(frame: pd.DataFrame, layout: PanelLayout, config: Config) -> Loa
     observed = panel.events.has_outcome(design.window)
     loans, waterfall = _weighted(frame, panel.outcomes(design), observed, named, config)
     notes = Record([*panel.record, *panel.draw(design, waterfall)])
-    roles = dict.fromkeys(panel.reserved(design), "period") | {n: o for o, n in named.items()}
+    roles = dict.fromkeys(panel.reserved(design), "period") | _roles(named)
     roles |= dict.fromkeys(panel.outcome_columns, "outcome") | {str(panel.id.name): "account"}
     period, calendar = str(panel.period.name), panel.events.timeline.calendar
     return Loaded(loans, waterfall, roles, period, calendar, panel=panel, notes=notes)

@@ -24,9 +24,9 @@ from scorewright.project.target import Target, weights_of
 from scorewright.review.groups import banded, protected_as, protected_in
 from scorewright.review.reviewer import Reviewer
 from scorewright.review.sides import PairedScores
-from scorewright.sample.calendar import refuse_blanks
 from scorewright.sample.exclusions import StoredExclusions, Waterfall, added
 from scorewright.tables import cells
+from scorewright.tables.calendar import refuse_blanks
 from scorewright.tables.names import find_column, find_columns, loose_name
 from scorewright.tables.numbers import read_number
 from scorewright.tables.reading import Table

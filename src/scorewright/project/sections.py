@@ -22,10 +22,10 @@ from scorewright._estimator.options import option_fields
 from scorewright.pipeline.overrides import Interactions
 from scorewright.pipeline.plan import Refit
 from scorewright.pipeline.variables import VariableOptions
-from scorewright.sample.calendar import Period
 from scorewright.sample.history import STATISTICS, Statistic
 from scorewright.selection import AucPruning, L1Selection, Stepwise
 from scorewright.strategy.adjustments import Rule
+from scorewright.tables.calendar import Period
 from scorewright.tables.options import ReadOptions
 
 MODELS = {"stepwise": Stepwise, "auc_pruning": AucPruning, "l1": L1Selection}
@@ -54,6 +54,7 @@ class DataSection(ReadOptions):
     weighting: Weighting = "frequency"
     account: str | None = None
     period: str | None = None
+    origination: str | None = None
     ignore: tuple[str, ...] = ()
     simulated: bool | None = None
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scorewright._arrays import Floats, Ints, sums_by
 from scorewright._estimator.loans import fitting_frame
 from scorewright.errors import InputError, did_you_mean
-from scorewright.sample.calendar import Frequency
 from scorewright.sample.timeline import Timeline
+from scorewright.tables.calendar import Frequency
 from scorewright.tables.dates import DateOrder
 from scorewright.tables.faults import numbers_of
 from scorewright.tables.names import columns_named

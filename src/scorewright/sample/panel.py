@@ -11,11 +11,11 @@ from scorewright._estimator.loans import fitting_frame
 from scorewright.card.record import Removal, as_table
 from scorewright.errors import InputError
 from scorewright.sample import definition
-from scorewright.sample.calendar import Frequency, Period
 from scorewright.sample.events import Duplicates
 from scorewright.sample.exclusions import Waterfall
 from scorewright.sample.rows import PanelLayout, PanelRows
 from scorewright.sample.snapshots import SnapshotDesign, Snapshots
+from scorewright.tables.calendar import Frequency, Period
 from scorewright.tables.dates import DateOrder
 
 

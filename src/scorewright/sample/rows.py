@@ -13,11 +13,11 @@ from scorewright._counts.outcomes import Outcomes
 from scorewright.card.derived import columns_of
 from scorewright.card.record import Record, Removal, raise_warnings
 from scorewright.errors import InputError, plural
-from scorewright.sample.calendar import Frequency
 from scorewright.sample.events import Duplicates, Events, find_duplicates
 from scorewright.sample.exclusions import Waterfall, condition
 from scorewright.sample.snapshots import VANISHED, SnapshotDesign, removals
 from scorewright.sample.timeline import Timeline
+from scorewright.tables.calendar import Frequency
 from scorewright.tables.dates import DateOrder
 from scorewright.tables.faults import numbers_of
 from scorewright.tables.labels import spelling
@@ -124,7 +124,14 @@ class PanelRows:
         return list(dict.fromkeys(map(str, names)))
 
     def outcomes(self, design: SnapshotDesign) -> Outcomes:
-        return Outcomes(self.events.bad_within(design.window), groups=self.events.timeline.account)
+        """An account's first period stands in for its origination."""
+        events, timeline = self.events, self.events.timeline
+        periods, opened = (
+            pd.factorize(x, sort=True)[0]
+            for x in (timeline.period, timeline.first(events.distinct))
+        )
+        bad = events.bad_within(design.window)
+        return Outcomes(bad, groups=timeline.account, periods=periods, origination=opened)
 
     def conflicts(self) -> pd.DataFrame:
         events, key = self.events, self.events.timeline.key

@@ -13,10 +13,10 @@ from scorewright._checks import STRICT, Seed
 from scorewright._counts.outcomes import Outcomes
 from scorewright.card.record import Removal, as_table
 from scorewright.errors import InputError, listing
-from scorewright.sample.calendar import Calendar, Period
 from scorewright.sample.events import Events
 from scorewright.sample.exclusions import Waterfall
 from scorewright.sample.splits import PURGED, check_purge, reaching, split_rows
+from scorewright.tables.calendar import Calendar, Period
 
 VANISHED = "vanished"
 Periods = Annotated[int, Field(ge=1, le=100_000)]

@@ -8,8 +8,8 @@ import pandas as pd
 
 from scorewright._arrays import Ints, Mask
 from scorewright.errors import InputError
-from scorewright.sample.calendar import Calendar, Frequency, refuse_blanks
 from scorewright.tables import cells
+from scorewright.tables.calendar import Calendar, Frequency, refuse_blanks
 from scorewright.tables.dates import DateOrder
 
 NEVER = np.iinfo(np.int64).max // 2

@@ -28,6 +28,8 @@ class Selector(Transformer):
         sample_weight: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        periods: ArrayLike | None = None,
+        origination: ArrayLike | None = None,
     ) -> Self:
         """Choose the columns.
 
@@ -41,13 +43,17 @@ class Selector(Transformer):
             Each row's weight.
         groups : array, optional
             Each row's account, if accounts have several rows. Tests are then clustered by it.
+        periods, origination : array, optional
+            When each row was observed, and when its loan was opened, as whole numbers or dates.
+            With either, each candidate's stability over time is measured.
 
         Returns
         -------
         self
         """
         record = Record()
-        matrix = _matrix(self._loans(_numeric(X), y, sample_weight, groups))
+        clocks = {"periods": periods, "origination": origination}
+        matrix = _matrix(self._loans(_numeric(X), y, sample_weight, groups, **clocks))
         self._finish(self._select(matrix, record, None), record)
         return self._announce(record)
 

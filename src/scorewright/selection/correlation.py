@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from scorewright._checks import Share
+from scorewright._checks import Names, Share
 from scorewright._estimator.base import checked_step
 from scorewright._logit.matrix import DesignMatrix, variance_inflation
 from scorewright.card.record import Record
 from scorewright.selection.base import Selector
 from scorewright.selection.screening import strength
+from scorewright.selection.stability import OverTime
+from scorewright.tables.names import find_columns, loose_name
 
 STEP = "correlation"
 
 
 class CorrelationFilter(Selector):
-    """Of two correlated variables keep the one with the higher IV, then limit the VIF.
+    """Of two correlated variables keep the stronger or the preferred one, then limit the VIF.
 
     The matrix of all incoming variables is in `correlation_`.
 
@@ -29,25 +31,47 @@ class CorrelationFilter(Selector):
         The largest absolute correlation between two WoE columns that both stay.
     max_vif : float
         While any variable's VIF is above this, the weakest such variable goes.
+    prefer : list of str
+        Variables that win against any others, the first named first. Unlike forced ones, they
+        must still pass the screening and earn their place in the regression.
+    rank_by : {"iv", "stability"}
+        "stability" counts only the part of the IV that does not tell the time and that held in
+        every era. It needs periods.
     """
 
     method: Literal["spearman", "pearson"] = "spearman"
     max_correlation: Share = 0.7
     max_vif: Annotated[float, Field(ge=1)] = 10.0
+    prefer: Names = ()
+    rank_by: Literal["iv", "stability"] = "iv"
 
     def _select(
         self, matrix: DesignMatrix, record: Record, forced: Collection[str] | None
     ) -> list[str]:
-        options, names, forced = checked_step(self), matrix.names, forced or ()
+        options, names = checked_step(self), matrix.names
+        if forced is None:
+            find_columns(options.prefer, names, "The option `prefer`")
+        forced = forced or ()
         measured = matrix
         if options.method == "spearman":
             measured = matrix.of([column.ranked() for column in matrix.columns])
         self.correlation_ = pd.DataFrame(measured.correlation(), index=names, columns=names)
-        iv = {column.name: round(strength(column)["iv"], 12) for column in matrix.columns}
-        ranked = sorted(names, key=lambda name: (name not in forced, -iv[name]))
+        ranked = sorted(_by_merit(options, matrix), key=lambda name: name not in forced)
         kept = _uncorrelated(options, ranked, self.correlation_, record, forced)
         kept = _within_vif(options, matrix.only(kept), record, forced)
         return [name for name in names if name in kept]
+
+
+def _by_merit(options: CorrelationFilter, matrix: DesignMatrix) -> list[str]:
+    merit = {column.name: strength(column)["iv"] for column in matrix.columns}
+    if options.rank_by == "stability":
+        (over_time := OverTime(matrix.outcomes)).require("rank_by")
+        for column in matrix.columns:
+            own = over_time.of(column)
+            held = 1.0 if np.isnan(own.woe_held) else max(own.woe_held, 0.0)
+            merit[column.name] *= (1 - own.time_share) * held
+    places = {loose_name(name): at for at, name in enumerate(options.prefer)}
+    return sorted(merit, key=lambda x: (places.get(loose_name(x), np.inf), -round(merit[x], 12)))
 
 
 def _uncorrelated(
@@ -74,7 +98,7 @@ def _uncorrelated(
 def _within_vif(
     options: CorrelationFilter, matrix: DesignMatrix, record: Record, forced: Collection[str]
 ) -> list[str]:
-    """`design` has the strongest variable first."""
+    """`matrix` has the strongest variable first."""
     pearson, kept = matrix.correlation(), list(range(len(matrix.names)))
     while True:
         vif = dict(zip(kept, variance_inflation(pearson[np.ix_(kept, kept)]), strict=True))

@@ -19,6 +19,7 @@ from scorewright.pipeline.fitting import fit_rows
 from scorewright.pipeline.plan import Plan
 from scorewright.pipeline.written import with_written
 from scorewright.selection import AucPruning
+from scorewright.selection.screening import TIME_LIMITS
 from scorewright.spark.columns import read_as, storage_of
 from scorewright.spark.preparing import Prepared, prepared
 from scorewright.spark.queries import SPARK, aliased, fetched
@@ -91,6 +92,8 @@ def _refuse_unsupported(plan: Plan) -> None:
         "AucPruning": isinstance(plan.model, AucPruning),
         "max_row_missing": plan.missing.max_row_missing < 1,
         "reasons_against='cutoff'": plan.scaling.reasons_against == "cutoff",
+        "rank_by='stability'": plan.correlation.rank_by == "stability",
+        **{name: getattr(plan.screening, name) is not None for name in TIME_LIMITS},
     }
     if refused := [name for name, is_set in options.items() if is_set]:
         raise InputError(

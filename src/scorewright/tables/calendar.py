@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -47,6 +47,10 @@ class Calendar:
             frequency = "year" if apart % 12 == 0 else "quarter" if apart % 3 == 0 else "month"
         return cls(frequency, order)
 
+    def by_day(self) -> "Calendar":
+        """Applications fall on any day, so their dates must not be rounded to a month."""
+        return replace(self, frequency=self.frequency and "day")
+
     def numbers(self, column: pd.Series) -> Ints:
         labels = _labels(column)
         found = self._numbers(labels.names, f"The column {column.name!r}")
@@ -89,6 +93,15 @@ class Calendar:
         year, month = divmod(number * _MONTHS[self.frequency], 12)
         part = {"month": f"-{month + 1:02}", "quarter": f"Q{month // 3 + 1}", "year": ""}
         return f"{year}{part[self.frequency]}"
+
+
+def period_ranks(column: pd.Series, order: DateOrder | None) -> Ints:
+    """Each row's place among the column's periods, from 0 for the earliest; -1 if it is blank."""
+    known, ranks = ~cells.missing_labels(column), np.full(len(column), -1, np.int32)
+    if known.any():
+        calendar = Calendar.of(dated := column[known], None, order).by_day()
+        ranks[known] = pd.factorize(calendar.numbers(dated), sort=True)[0]
+    return ranks
 
 
 def _labels(column: pd.Series) -> cells.Labels:
