@@ -12,9 +12,11 @@ MADE_BY_US = {
     "Comparison",
     "Backtest",
     "Development",
+    "Profile",
     "Review",
     "Scorecard",
     "Snapshots",
+    "Techniques",
     "TestResult",
 }
 CALLABLES = {

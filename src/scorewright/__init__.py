@@ -13,17 +13,20 @@ if TYPE_CHECKING:
     from scorewright.pipeline import ScorecardPipeline
     from scorewright.project.develop import develop
     from scorewright.project.development import Development
+    from scorewright.project.profile import Profile, profile
 
 __all__ = [
     "Backtest",
     "Development",
     "InputError",
+    "Profile",
     "Scorecard",
     "ScorecardPipeline",
     "ScorewrightWarning",
     "__version__",
     "backtest",
     "develop",
+    "profile",
 ]
 _HOMES = {
     "Backtest": "_backtest.result",
@@ -32,6 +35,8 @@ _HOMES = {
     "Scorecard": "card",
     "ScorecardPipeline": "pipeline",
     "develop": "project.develop",
+    "Profile": "project.profile",
+    "profile": "project.profile",
 }
 
 if not TYPE_CHECKING:

@@ -21,10 +21,8 @@ def candidates():
 
 
 def test_the_shipped_files_are_what_the_package_makes():
-    assert (
-        resources.files("scorewright.datasets").joinpath("mortgage.toml").read_text()
-        == CONFIG.read_text()
-    )
+    for path in (CONFIG, ROOT / "data" / "mortgage_dictionary.csv"):
+        assert (resources.files("scorewright.datasets") / path.name).read_text() == path.read_text()
     for name, made in [
         ("mortgage_simulated.csv.gz", simulate_mortgages()),
         ("applicants_simulated.csv", simulate_applicants()),
@@ -68,9 +66,8 @@ def test_another_edition_with_an_unlisted_leak_and_no_sample_column(run):
 
 def test_folds_and_a_repeat_from_the_written_config(run):
     text = CONFIG.read_text().replace("../data", (ROOT / "data").as_posix())
-    Path("c.toml").write_text(
-        text + '[validation]\nfolds = 3\n[derived]\nage = "time - orig_time"\n'
-    )
+    text = text.replace('techniques = "all"', "folds = 3")
+    Path("c.toml").write_text(text + '[derived]\nage = "time - orig_time"\n')
     run("fit", "c.toml")
     folds = summary()["cross_validation"]
     assert len(set(folds["folds"])) == 3

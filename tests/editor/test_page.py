@@ -109,7 +109,9 @@ def test_it_works_from_the_keyboard_and_labels_stay_text(loans, tmp_path):
     markup = '<img src=x onerror="alert(1)">'
     loans["housing"] = loans["housing"].replace({"owner": markup})
     loans.rename(columns={"housing": "<b>home</b>"}).to_csv(tmp_path / "loans.csv", index=False)
-    (config := tmp_path / "c.toml").write_text('[data]\npath = "loans.csv"\ntarget = "bad"\n')
+    (config := tmp_path / "c.toml").write_text(
+        f'[data]\npath = "loans.csv"\ntarget = "bad"\n[descriptions]\n"<b>home</b>" = \'{markup}\''
+    )
     with engines.chromium() as browser, opened(browser, config) as page:
         for _ in range(40):
             page.keyboard.press("Tab")
@@ -128,6 +130,7 @@ def test_it_works_from_the_keyboard_and_labels_stay_text(loans, tmp_path):
         page.locator("#message.error").wait_for()
         choose(page, "<b>home</b>")
         assert markup in page.locator("#bins").inner_text()
+        assert page.locator("#title .description").inner_text() == markup
         assert page.locator("img, #candidates b").count() == 0
         assert page.locator("main").evaluate("main => main.scrollWidth <= main.clientWidth")
         page.keyboard.press("Control+s")

@@ -136,7 +136,9 @@ def test_the_samples_give_the_card_and_its_reviews_again(loans):
 
 
 def test_a_panel_in_memory_keeps_its_exclusions_and_grades_in_the_slides(tmp_path):
-    development = develop(tomllib.loads(MORTGAGE.read_text()), data=simulate_mortgages(2000))
+    config = tomllib.loads(MORTGAGE.read_text())
+    del config["data"]["dictionary"], config["validation"]
+    development = develop(config, data=simulate_mortgages(2000))
     assert development.pipeline.card_.grades == development.card.grades != ()
     development.write(tmp_path, report=False, slides=True)
     slides = Presentation(str(tmp_path / "slides.pptx")).slides

@@ -13,8 +13,9 @@ from pptx import Presentation
 
 from scorewright import InputError, Scorecard, ScorecardPipeline
 from scorewright.report import plots, write_report, write_slides
-from scorewright.review import validate
+from scorewright.review import compare_techniques, validate
 from scorewright.strategy import cutoff_table
+from scorewright.validation import Agreement
 from tests import engines
 from tests.helpers import ROOT, fit_card, outcomes
 
@@ -63,11 +64,13 @@ def test_users_text_stays_text_in_the_page_the_charts_and_the_slides(hostile):
     }
 
 
+@pytest.mark.slow
 def test_the_mortgage_report_and_slides_tell_the_story_in_order(run):
     run("fit", ROOT / "configs" / "mortgage.toml", "--slides", report=True)
     assert sections("run/report.html") == [
-        "data", "design", "treatment", "variables", "bins", "correlations", "regression", "points",
-        "discrimination", "calibration", "stability", "strategy", "record", "appendix",
+        "data", "design", "exploration", "treatment", "variables", "time", "bins", "correlations",
+        "regression", "points", "discrimination", "techniques", "calibration", "stability",
+        "strategy", "record", "appendix",
     ]  # fmt: skip
     page, card = html.parse("run/report.html"), Scorecard.load("run/card.json")
     assert (
@@ -81,8 +84,12 @@ def test_the_mortgage_report_and_slides_tell_the_story_in_order(run):
     assert "Simulated data" in page.xpath("string(//header)")
     assert Path("run/report.html").stat().st_size < 3e6
     slides = slide_texts("run/slides.pptx")
-    assert 11 <= len(slides) <= 14
-    assert (slides[1][0], slides[-1][0]) == ("Data and exclusions", "Conclusions")
+    assert len(slides) == 17
+    assert "|   Data and exclusions   |" in slides[1][2]
+    assert "|   Conclusions   |" in slides[-1][2]
+    assert "likelihood-ratio test" in page.xpath("string(//section[@id='regression'])")
+    captions = page.xpath("//figcaption/text()")
+    assert {"Lift", "Profit, at 1 gained on a good and 4 lost on a bad"} <= set(captions)
 
 
 @pytest.mark.slow
@@ -137,6 +144,9 @@ def test_plots_draw_the_numbers_on_the_given_axes_and_leave_no_trace(X, y):
         "calibration": (review.calibration(),),
         "correlation": (pipeline.correlation_.correlation_,),
         "cutoffs": (cutoff_table(y, card.score(X)["score"]),),
+        "notches": (Agreement([1, 2, 2], [1, 3, 2]),),
+        "profit": (cutoff_table(y, card.score(X)["score"], gain=1, loss=5),),
+        "tree": (compare_techniques(card, X, y, X, y, techniques=["tree"]).tree,),
         "size": (pd.DataFrame({"bins": [4, 9], "gini": [0.3, 0.4]}),),
         "stability": (review.stability(),),
         "strength": (pipeline.screening_.statistics_,),
@@ -154,3 +164,6 @@ def test_plots_draw_the_numbers_on_the_given_axes_and_leave_no_trace(X, y):
     assert drawn["bins"].figure.axes[1].lines[1].get_ydata() == pytest.approx(list(age["bad_rate"]))
     far, hit = drawn["roc"].lines[1].get_data()
     assert np.trapezoid(hit, far) == pytest.approx(power.auc)
+    assert drawn["lift"].lines[1].get_ydata()[[48, -1]] == pytest.approx(
+        [power.gains(2)["lift"][0], 1], abs=0.02
+    )

@@ -1,6 +1,5 @@
 """A backtest as the report's sections, tables and charts."""
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,16 @@ from scorewright._version import __version__
 from scorewright.card.display import printable
 from scorewright.errors import plural
 from scorewright.report import curves, rating_plots
-from scorewright.report.document import Beside, Block, Chart, Document, Section, Table, Verdict
+from scorewright.report.document import (
+    Beside,
+    Block,
+    Chart,
+    Document,
+    Section,
+    Table,
+    Verdict,
+    subtitle,
+)
 from scorewright.report.page import as_html
 from scorewright.review.lights import COLOURS
 
@@ -42,10 +50,8 @@ def page(config: Config, light: str, models: Sequence[Checked], inputs: Sequence
     sections.append(
         Section("checks", "Every check", "The same files and config give the same figures.", record)
     )
-    subtitle = " \xb7 ".join(
-        ["Simulated data"] * config.simulated + [f"{dt.date.today():%d %B %Y}".lstrip("0")]
-    )
-    return as_html(Document(printable(config.title), subtitle, _verdict(light, models), sections))
+    below = subtitle("", simulated=config.simulated)
+    return as_html(Document(printable(config.title), below, _verdict(light, models), sections))
 
 
 def _verdict(light: str, models: Sequence[Checked]) -> Verdict:

@@ -127,7 +127,7 @@ def fit_logit(
     if near is not None and not watch and matrix.is_wide:
         beta = _closer(matrix, beta, near.information_on(names), reach)
     at = moments(matrix, beta)
-    if near is not None and at.loglik < _null_loglik(matrix):
+    if near is not None and at.loglik < null_loglik(matrix):
         beta = _null_start(matrix, size)
         at = moments(matrix, beta)
     tolerance = 1e-5 / np.maximum(reach, 1e-300)
@@ -150,6 +150,6 @@ def _null_start(matrix: DesignMatrix, size: int) -> Floats:
     return np.array([np.log(bads / (total - bads))] + [0.0] * (size - 1))
 
 
-def _null_loglik(matrix: DesignMatrix) -> float:
+def null_loglik(matrix: DesignMatrix) -> float:
     bads, total = matrix.outcomes.total_bads, matrix.outcomes.total
     return float(bads * np.log(bads / total) + (total - bads) * np.log1p(-bads / total))

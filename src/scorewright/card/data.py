@@ -158,6 +158,7 @@ class CardData(Frozen):
     adjustments: tuple[Adjustment, ...] = ()
     add_on_cap: Annotated[int | float, Field(gt=0)] | None = None  # on their sum, either way
     changeable: tuple[tuple[str, Direction], ...] = ()
+    descriptions: tuple[tuple[str, str], ...] = ()  # of columns and derived variables, by name
     development: DevelopmentRecord
     segments: tuple[Segment, ...] = ()
 

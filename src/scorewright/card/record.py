@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt, model_validator
 
@@ -94,6 +95,21 @@ class Estimate(Frozen):
     vif: Figure | None
 
 
+class Likelihood(Frozen):
+    """Of the regression on observed outcomes, beside that of one PD for all."""
+
+    log_likelihood: Figure
+    null_log_likelihood: Figure
+    statistic: Figure  # twice their gap, over the design effect
+    df: NonNegativeInt
+    design_effect: Figure
+
+
+class RegressionTable(NamedTuple):
+    estimates: tuple[Estimate, ...]
+    likelihood: Likelihood
+
+
 class ScoreCounts(Frozen):
     score: tuple[float, ...]
     goods: tuple[NonNegativeFloat, ...]
@@ -143,6 +159,7 @@ class DevelopmentRecord(Frozen):
     accepts: StoredCounts | None = None
     applicants: StoredCounts | None = None  # None where they equal the card's own
     gini: GiniEstimate | None = None
+    likelihood: Likelihood | None = None
     written: tuple[Written, ...] = ()
     intercept: float | None = None  # at the sample's own bad rate; None if it is the regression's
     hand_shift: float = 0.0  # of the calibration, to keep the mean PD after points were set by hand
@@ -168,3 +185,19 @@ class DevelopmentRecord(Frozen):
 def as_table(lines: Sequence[Frozen], kind: type[Frozen]) -> pd.DataFrame:
     table = pd.DataFrame([line.model_dump() for line in lines], columns=list(kind.model_fields))
     return table.astype({"bads": float}) if kind is Removal else table
+
+
+def coefficient_table(estimates: Sequence[Estimate]) -> pd.DataFrame:
+    table = as_table(estimates, Estimate)
+    sources = {"odds_ratio": "estimate", "odds_ratio_low": "ci_low", "odds_ratio_high": "ci_high"}
+    with np.errstate(over="ignore"):
+        return table.assign(**{k: np.exp(table[x].astype(float)) for k, x in sources.items()})
+
+
+def likelihood_table(found: Likelihood | None) -> pd.DataFrame:
+    from scipy.special import chdtrc
+
+    table = as_table([found] if found else [], Likelihood)
+    if found is None:
+        return table.assign(pvalue=[])
+    return table.assign(pvalue=chdtrc(found.df, found.statistic) if found.df else 1.0)

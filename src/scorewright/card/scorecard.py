@@ -16,7 +16,7 @@ from scorewright.card.grades import filled_grades
 from scorewright.card.online import OnlineCard
 from scorewright.card.parts import inputs_of, segment_cards
 from scorewright.card.policy import Adjustment, Cutoffs, Grade
-from scorewright.card.record import Decision, Estimate, Removal, as_table
+from scorewright.card.record import Decision, Removal, as_table, coefficient_table, likelihood_table
 from scorewright.card.results import results, with_errors
 from scorewright.card.scale import Scale
 from scorewright.card.scoring import bin_rows, checked_bins
@@ -152,6 +152,11 @@ class Scorecard:
         """How the development sample was drawn."""
         return self._data.design
 
+    @property
+    def descriptions(self) -> dict[str, str]:
+        """What the data dictionary says of each column or derived variable."""
+        return dict(self._data.descriptions)
+
     def table(self) -> pd.DataFrame:
         """One row per bin, with its development counts and its points.
 
@@ -172,9 +177,22 @@ class Scorecard:
         Returns
         -------
         DataFrame
-            One row per variable, after the intercept's.
+            One row per variable, after the intercept's. `odds_ratio`, with its interval, is what
+            one more unit of WoE multiplies the odds of bad by.
         """
-        return self._data.stacked(lambda card: as_table(card.development.estimates, Estimate))
+        return self._data.stacked(lambda card: coefficient_table(card.development.estimates))
+
+    def likelihood(self) -> pd.DataFrame:
+        """The regression's log-likelihood, and its likelihood-ratio test against one PD for all.
+
+        Returns
+        -------
+        DataFrame
+            One row, or one per segment: `log_likelihood`, `null_log_likelihood`, `statistic`,
+            `df`, `design_effect` and `pvalue`. The statistic is divided by the design effect of
+            accounts and sampling weights. A card that was typed in, or is of format 1, has no row.
+        """
+        return self._data.stacked(lambda card: likelihood_table(card.development.likelihood))
 
     def decisions(self) -> pd.DataFrame:
         """Every drop, treatment, edit, stepwise move and warning, with its reason.

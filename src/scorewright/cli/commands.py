@@ -18,6 +18,7 @@ from scorewright.cli import card_commands, terminal
 from scorewright.cli import options as shared
 from scorewright.cli.backtest_command import backtest
 from scorewright.cli.options import given
+from scorewright.cli.profile_command import profile
 from scorewright.errors import InputError, plural
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -51,6 +52,9 @@ def overview(
     """From a table of past loans to a credit scorecard."""
 
 
+app.command()(profile)
+
+
 @app.command()
 @shared.reads_a_file
 def fit(
@@ -66,6 +70,7 @@ def fit(
     weight: shared.Weight = None,
     weighting: shared.Weighting = None,
     account: shared.Account = None,
+    dictionary: shared.Dictionary = None,
     out: shared.Folder = Path("run"),
     no_report: shared.NoReport = False,
     slides: Annotated[bool, Option("--slides", help="Also write slides.pptx.")] = False,
@@ -77,7 +82,7 @@ def fit(
         config = source if source.suffix.lower() == ".toml" else None
         if config is None and data is not None:
             raise InputError(f"--data goes with a .toml config, which {source} is not.")
-        stated |= given(path=data if config else source, account=account)
+        stated |= given(path=data if config else source, account=account, dictionary=dictionary)
         _fit(config, stated, out, report=not no_report, slides=slides)
 
 

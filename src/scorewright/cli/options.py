@@ -33,6 +33,9 @@ Weight = Annotated[str | None, Option(help="A column of weights.", metavar="COLU
 Weighting = Annotated[
     str | None, Option(help="frequency (the default) or sampling.", metavar="KIND")
 ]
+Dictionary = Annotated[
+    Path | None, Option(help="A workbook or CSV file that describes the columns.", metavar="FILE")
+]
 Folder = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
 Period = Annotated[str | None, Option(help="Also report by this period.", metavar="COLUMN")]

@@ -53,6 +53,7 @@ class Views:
         kept, dropped = (card.variables, card.development.dropped) if card else ([], {})
         for name in dict.fromkeys([*draft.candidates, *draft.run.plan.candidates, *dropped]):
             row = {"name": name, "kept": name in kept, "edited": name in touched}
+            row |= {"description": draft.run.plan.descriptions.get(name, "")}
             row |= {"reason": "" if name in kept else dropped.get(name, "")}
             if name in draft.candidates:
                 edited = draft.bins(name, edits) if name in {*touched, *kept} else None
@@ -113,6 +114,7 @@ class Views:
         ]
         view = {
             "name": name,
+            "description": self._draft.run.plan.descriptions.get(name, ""),
             "type": rule.type,
             "iv": variable.iv,
             "samples": list(samples),

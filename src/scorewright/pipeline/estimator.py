@@ -39,6 +39,7 @@ from scorewright.sample.exclusions import Waterfall
 from scorewright.scaling import Scaling
 from scorewright.selection import CorrelationFilter, Screening, Stepwise
 from scorewright.selection.regression import Regression, forced_and_banned
+from scorewright.tables.dictionary import Description
 from scorewright.tables.names import find_columns, loose_name
 from scorewright.treatment import MissingValues, Outliers
 
@@ -109,6 +110,8 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
         Changes to bins, points and the choice of variables, as in a config's `[[edits]]`.
     start_from : Scorecard, optional
         A card whose variables, bins, points and scale are kept, to be counted and edited.
+    descriptions : dict, optional
+        What each column means, for the card and its documents; see `tables.read_dictionary`.
 
     Attributes
     ----------
@@ -149,6 +152,7 @@ class ScorecardPipeline(ClassifierMixin, Transformer):
     reject_inference: Augmenter | None = None
     edits: Sequence[Mapping[str, Any]] = ()
     start_from: InstanceOf[Scorecard] | None = None
+    descriptions: Mapping[str, Description] | None = None
 
     def fit(
         self,
@@ -383,7 +387,10 @@ def _plan_of(pipeline: ScorecardPipeline, columns: Sequence[str]) -> Plan:
         }
     find_columns(steps["correlation"].prefer, columns, "The option `prefer`")
     forced, banned = forced_and_banned(steps["model"], candidates)
+    described = find_columns(given := options.descriptions or {}, columns, "`descriptions`")
+    descriptions = dict(start.descriptions if start else ())
     return Plan(
+        descriptions=descriptions | {own: given[name] for name, own in described.items()},
         coded=[name for name, x in variables.items() if x.get("special") or x.get("valid")],
         forced=forced,
         banned=banned,

@@ -59,6 +59,7 @@ class Plan:
     max_total_bins: int | None
     scaling: Scaling
     reject_inference: Augmenter | None
+    descriptions: Mapping[str, str] = field(default_factory=dict)
     edits: Sequence[Edit] = ()
     start: CardData | None = None  # a card whose bins and points are kept
     open_to_edits: bool = False  # if more may come, as in the editor

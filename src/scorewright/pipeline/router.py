@@ -67,6 +67,7 @@ def router_card(
         base_points=0,
         reasons_against=cards[0].reasons_against,
         derived=tuple(needed(read, plan.derived)),
+        descriptions=tuple(plan.descriptions.items()),
         characteristics=(_characteristic(list(plan.conditions), everyone),),
         segments=tuple(
             Segment(name=name, condition=rule, card=card)

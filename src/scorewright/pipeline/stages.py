@@ -19,7 +19,7 @@ from scorewright.card import derived as expressions
 from scorewright.card.data import Binned, CardData, Characteristic
 from scorewright.card.design import Derived
 from scorewright.card.policy import Calibration
-from scorewright.card.record import DevelopmentRecord, Estimate, Record, Removal
+from scorewright.card.record import DevelopmentRecord, Record, RegressionTable, Removal
 from scorewright.card.terms import Terms
 from scorewright.errors import InputError, plural
 from scorewright.pipeline.by_hand import HandPoints
@@ -76,11 +76,13 @@ class Run:
         if plan.refit == "joint":
             card = self.joint_card(self.choose_jointly(matrix), waterfall)
             own = Record(decision for decision in self.record if decision.step == MODEL)
-            plan.model._adopt(matrix.names, card.development.estimates, own)  # noqa: SLF001
+            assert card.development.likelihood is not None
+            table = RegressionTable(card.development.estimates, card.development.likelihood)
+            plan.model._adopt(matrix.names, table, own)  # noqa: SLF001
             return card
         matrix = plan.model._apply(matrix, self.record, plan.forced)  # noqa: SLF001
-        estimates = plan.model.estimates_
-        return self.card(self.terms(matrix, estimates), estimates, waterfall)
+        table = RegressionTable(plan.model.estimates_, plan.model.likelihood_)
+        return self.card(self.terms(matrix, table), table, waterfall)
 
     def joint_card(self, names: Sequence[str], waterfall: Sequence[Removal]) -> CardData:
         terms = self.joint_terms(names)
@@ -117,10 +119,10 @@ class Run:
         self.n_weak = len(matrix.names) - len(strong.names)
         return plan.correlation._apply(strong, self.record, plan.forced)  # noqa: SLF001
 
-    def terms(self, matrix: DesignMatrix, estimates: Sequence[Estimate]) -> Terms:
+    def terms(self, matrix: DesignMatrix, table: RegressionTable) -> Terms:
         """From the regression, with any refit of the bins and any correction for their search."""
         variables = [self.found[name].variable for name in matrix.names]
-        beta = np.array([line.estimate for line in estimates])
+        beta = np.array([line.estimate for line in table.estimates])
         adjustments: list[Floats] = [np.zeros(len(variable.bins)) for variable in variables]
         if self.plan.refit == "bins" and variables:
             adjustments = refit_bins(matrix, variables, beta, self.record)
@@ -205,9 +207,7 @@ class Run:
         crossings |= {name: grid.crossing for name, grid in self.plan.grids.items()}
         return tuple(x.model_copy(update={"crosses": crossings.get(x.name)}) for x in variables)
 
-    def card(
-        self, terms: Terms, estimates: Sequence[Estimate], waterfall: Sequence[Removal]
-    ) -> CardData:
+    def card(self, terms: Terms, table: RegressionTable, waterfall: Sequence[Removal]) -> CardData:
         terms = self._with_grids(terms)
         plan, record, names = self.plan, self.record, [x.name for x in terms.variables]
         Stage.SCALING.begin()
@@ -235,12 +235,14 @@ class Run:
             base_points=layout.base_points,
             reasons_against=plan.scaling.reasons_against,
             derived=tuple(derived),
+            descriptions=tuple(plan.descriptions.items()),
             characteristics=self._with_crossings(layout.characteristics),
             development=DevelopmentRecord(
                 rows=self.outcomes.n_rows,
                 fingerprint=self.rows.fingerprint,
                 waterfall=tuple(waterfall),
-                estimates=tuple(estimates),
+                estimates=table.estimates,
+                likelihood=table.likelihood,
                 intercept=terms.intercept,
                 hand_shift=shift,
                 # Warnings about single bins matter only for the variables in the card.

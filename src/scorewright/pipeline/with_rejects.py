@@ -21,7 +21,7 @@ from scorewright.binning.filling import BIN_CHECK
 from scorewright.binning.frozen import rule_as_options
 from scorewright.card.data import CardData
 from scorewright.card.derived import columns_of
-from scorewright.card.record import Estimate, Record, Removal
+from scorewright.card.record import Record, RegressionTable, Removal
 from scorewright.card.reference import undoing
 from scorewright.card.terms import Terms
 from scorewright.errors import InputError, listing, plural
@@ -176,7 +176,7 @@ def _with_evidence_of(everyone: Outcomes, observed: Outcomes) -> Outcomes:
 
 def _refit(
     matrix: DesignMatrix, rows: Mask, observed: Outcomes, plan: Plan, record: Record
-) -> tuple[DesignMatrix, tuple[Estimate, ...]]:
+) -> tuple[DesignMatrix, RegressionTable]:
     evidence = DesignMatrix([column.among(rows, observed) for column in matrix.columns], observed)
     testable = SelectionPath(evidence, [], Record())
     testable.enter_all(matrix.names, "observed")
@@ -193,7 +193,7 @@ def _refit(
 
 def _terms(
     run: Run, matrix: DesignMatrix, rows: Mask, observed: Outcomes
-) -> tuple[Terms, tuple[Estimate, ...]]:
+) -> tuple[Terms, RegressionTable]:
     if run.plan.refit != "joint":
         matrix, table = _refit(matrix, rows, observed, run.plan, run.record)
         return run.terms(matrix, table), table

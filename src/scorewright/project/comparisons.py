@@ -24,6 +24,7 @@ from scorewright.rejects.comparison import comparison
 from scorewright.rejects.diagnostics import Diagnostics
 from scorewright.rejects.methods import usual_methods
 from scorewright.review.challenger import compare
+from scorewright.review.techniques import Techniques, against
 from scorewright.sample.splits import allot
 from scorewright.tables.names import loose_name
 from scorewright.validation import gini
@@ -93,11 +94,22 @@ def unedited(plan: Plan) -> Plan:
     return replace(plan, edits=edits, fewest_bads=plan.fewest_bads / 5)
 
 
-def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
+def _contested(card: CardData, samples: Samples, plan: Plan) -> tuple[Floats, Loans, Loans]:
+    """The card's test scores, and both samples with the columns that a challenger may use."""
     columns = [name for name in plan.candidates if name not in {*plan.banned, *plan.grids}]
     score, test = scored(card, samples.test("A challenger"))
     train, test = (Loans(x.frame[columns], x.outcomes) for x in (samples.train, test))
-    return compare(score, train, test, None).to_dict()
+    return score, train, test
+
+
+def challenge(card: CardData, samples: Samples, plan: Plan) -> dict[Any, float]:
+    return compare(*_contested(card, samples, plan), None).to_dict()
+
+
+def techniques(card: CardData, samples: Samples, plan: Plan, config: Config) -> Techniques | None:
+    if not (chosen := config.validation.techniques):
+        return None
+    return against(card, *_contested(card, samples, plan), chosen)
 
 
 def compare_inference(plan: Plan, samples: Samples) -> pd.DataFrame:

@@ -43,6 +43,8 @@ from scorewright.review import Thresholds
 from scorewright.sample.rows import PanelLayout
 from scorewright.sample.snapshots import SnapshotDesign
 from scorewright.strategy.reasons import Wording
+from scorewright.tables.dictionary import Description, read_dictionary
+from scorewright.tables.names import find_columns
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 _FIRST_BINNING_OPTIONS = {
@@ -62,6 +64,7 @@ class _Project(Section):
     split: SplitSection = SplitSection()
     exclusions: dict[str, str] = {}
     derived: dict[str, str] = {}
+    descriptions: dict[str, Description] = {}
     variables: dict[str, VariableOptions] = {}  # type: ignore[valid-type]
     segments: dict[str, SegmentSection] = {}
     calibration: CalibrationSection | None = None
@@ -150,6 +153,13 @@ class Config(_Sections):
             **self._steps(),
         )
 
+    def described(self, columns: Sequence[str]) -> dict[str, str]:
+        """The config's own descriptions win over its dictionary's."""
+        columns, file = list(dict.fromkeys([*columns, *self.derived])), self.data.dictionary
+        named = find_columns(self.descriptions, columns, "[descriptions]")
+        read = read_dictionary(file, columns) if file else {}
+        return read | {own: self.descriptions[name] for name, own in named.items()}
+
     def _steps(self) -> dict[str, Any]:
         """With only the options that were given: the defaults are the pipeline's affair."""
         steps = {
@@ -208,7 +218,7 @@ class Config(_Sections):
         document |= self._filled_steps()
         document["segments"] = {name: self._filled_segment(name) for name in self.segments}
         document["rejects"] = self.rejects and self.rejects.filled(self.rejects.step())
-        optional = ("behaviour", "segments", "reasons", "changeable", "edits")
+        optional = ("behaviour", "segments", "reasons", "changeable", "edits", "descriptions")
         return toml_text(document | {name: document[name] or None for name in optional}, folder)
 
     def _filled_steps(self) -> dict[str, dict[str, Any]]:

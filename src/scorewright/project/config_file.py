@@ -10,14 +10,24 @@ import tomli_w
 from scorewright.tables.toml import read_toml
 
 HEADER = "# Written by `scorewright fit`, with every default filled in. Edit it and fit again.\n"
-_PATHS = [("data", "path"), ("rejects", "path"), ("frozen_bins",), ("start_from",)]
+_PATHS = [
+    ("data", "path"),
+    ("data", "dictionary"),
+    ("rejects", "path"),
+    ("frozen_bins",),
+    ("start_from",),
+]
 
 
 def toml_text(document: dict[str, Any], folder: Path) -> str:
+    return f"{HEADER}\n{toml_lines(document, folder)}"
+
+
+def toml_lines(document: dict[str, Any], folder: Path) -> str:
     text = tomli_w.dumps(_plain(document, folder))
     # It gives each item of a list its own line. No string can hold a real line break.
     text = re.sub(r"(?<=\[)\n +|,\n *(?=\])", "", text)
-    return HEADER + "\n" + re.sub(r",\n +(?!\s|\])", ", ", text)
+    return re.sub(r",\n +(?!\s|\])", ", ", text)
 
 
 def _plain(node: Any, folder: Path) -> Any:

@@ -11,10 +11,12 @@ from scorewright.project.files import refuse_unless_folder, write_all
 def write_demo(folder: Path) -> Path:
     """Gives the config's path."""
     refuse_unless_folder(folder)
-    config = resources.files("scorewright.datasets").joinpath("mortgage.toml").read_text("utf-8")
-    config = config.replace("../data/mortgage_simulated.csv.gz", "mortgage_simulated.csv")
+    shipped, dictionary = resources.files("scorewright.datasets"), "mortgage_dictionary.csv"
+    config = (shipped / "mortgage.toml").read_text("utf-8")
+    config = config.replace("../data/", "").replace(".csv.gz", ".csv")
     contents = {
         folder / "mortgage.toml": config.replace("configs/", ""),
+        folder / dictionary: (shipped / dictionary).read_text("utf-8"),
         folder / "mortgage_simulated.csv": simulate_mortgages().to_csv(
             index=False, lineterminator="\n"
         ),

@@ -3,12 +3,15 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from scorewright._estimator.columns import spec_of
 from scorewright._estimator.loans import Loans
+from scorewright._profile.table import TableProfile, thinned
 from scorewright._progress import Stage
 from scorewright._version import __version__
 from scorewright.card.data import CardData
@@ -33,6 +36,7 @@ from scorewright.project.comparisons import (
     cross_validate,
     gini_by_size,
     gini_on,
+    techniques,
 )
 from scorewright.project.config import Config, Source
 from scorewright.project.development import Development, Sample, StoredSample
@@ -55,6 +59,8 @@ from scorewright.sample.splits import PURGED, check_purge, split_rows
 from scorewright.tables.names import loose_name
 from scorewright.tables.stored import StoredFrame, in_memory
 from scorewright.validation.discrimination import gini_error
+
+_MOST_EXPLORED = 100_000  # rows
 
 
 def develop(
@@ -97,11 +103,24 @@ def develop(
     summary = _summary(fitted.card, reviews) | _comparisons(fitted, plan, samples, config)
     if seeks_alternatives:
         summary["alternatives"] = alternatives(draft, fitted, samples, reviews)
+    if (compared := techniques(card, samples, fitted.run.plan, config)) is not None:
+        summary["techniques"] = {"refused": compared.refused, "table": compared.table.reset_index()}
     inputs = _inputs(plan, loaded, config)
     pipeline.ignore = [n for n in pipeline.ignore if n in inputs or n not in loaded.roles]
+    known = {*inputs, *config.derived}
+    pipeline.descriptions = {n: x for n, x in plan.descriptions.items() if n in known} or None
     pipeline._adopt(fitted, inputs)  # noqa: SLF001
     shown = {name: _sample(loans, inputs, loaded) for name, loans in named.items()}
-    return Development(pipeline, shown, reviews, plain(summary), config, loaded.panel)
+    explored = _explored(samples.train, plan)
+    return Development(
+        pipeline, shown, reviews, plain(summary), config, loaded.panel, compared, explored
+    )
+
+
+def _explored(train: Loans, plan: Plan) -> TableProfile:
+    """Nothing is worked out unless a report is written."""
+    candidates = Loans(train.frame[list(plan.candidates)], train.outcomes)
+    return TableProfile(thinned(candidates, _MOST_EXPLORED), partial(spec_of, plan.binning))
 
 
 def prepared(
@@ -112,6 +131,7 @@ def prepared(
     loaded = load(config, frame)
     protected = protected_columns(config, list(loaded.loans.frame.columns))
     pipeline = config.pipeline(ignore=[*loaded.roles, *(x.column for x in protected)])
+    pipeline.descriptions = config.described(list(loaded.loans.frame.columns)) or None
     plan = plan_of(pipeline, list(loaded.loans.frame.columns))
     plan = plan.for_data(loaded.loans.frame, config.data.date_order)
     refuse_disguises(plan, config, {x.column: "protected column" for x in protected} | loaded.roles)

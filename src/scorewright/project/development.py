@@ -2,13 +2,14 @@
 
 import io
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from scorewright._profile.table import TableProfile
 from scorewright._progress import Stage
 from scorewright.card.scorecard import data_of
 from scorewright.card.storage import to_json
@@ -17,7 +18,7 @@ from scorewright.project import files
 from scorewright.project.config import Config
 from scorewright.project.config_file import HEADER
 from scorewright.project.display import as_html, as_text
-from scorewright.review import Review
+from scorewright.review import Review, Techniques
 from scorewright.sample.rows import PanelRows
 from scorewright.tables.writing import write_csv
 
@@ -79,6 +80,8 @@ class Development:
         Fitted. Its steps also know the candidates that did not make the card.
     summary : dict
         The contents of `summary.json`.
+    techniques : Techniques or None
+        The card beside the config's `techniques`.
     """
 
     def __init__(
@@ -89,9 +92,12 @@ class Development:
         _summary: dict[str, Any],
         _config: Config,
         _panel: PanelRows | None,
+        _techniques: Techniques | None,
+        _explored: TableProfile,
     ) -> None:
         self.card, self.pipeline, self.samples = _pipeline.card_, _pipeline, _samples
         self.reviews, self.summary, self._config, self._panel = _reviews, _summary, _config, _panel
+        self.techniques, self._explored = _techniques, _explored
 
     def write(self, folder: str | Path, *, report: bool = True, slides: bool = False) -> list[Path]:
         """Write the card, its summary, its config and its report. If one fails, none is written.
@@ -121,12 +127,12 @@ class Development:
             from scorewright.project.documents import fit_documents, fit_subject
 
             subject = fit_subject(self.pipeline, self.reviews, self.summary, config, toml)
+            subject = replace(subject, techniques=self.techniques, explored=self._explored)
             contents |= fit_documents(subject, report=report, slides=slides)
         paths = {folder / name: x for name, x in (contents | self._panel_files()).items()}
         rejects = config.rejects.path if config.rejects else None
-        files.refuse_overwrite(
-            paths, [config.data.path, config.frozen_bins, config.start_from, rejects]
-        )
+        read = config.data.path, config.data.dictionary, config.frozen_bins, config.start_from
+        files.refuse_overwrite(paths, [*read, rejects])
         files.write_all(paths)
         files.warn_of_leftovers(folder, paths)
         return list(paths)

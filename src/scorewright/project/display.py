@@ -15,6 +15,7 @@ from scorewright.review.dashboard import (
     gini_interval,
     waterfall_rows,
 )
+from scorewright.review.techniques import shown_rows
 
 
 class _Table(NamedTuple):
@@ -103,6 +104,9 @@ def _results(summary: dict[str, Any]) -> _Parts:
     if rival := summary.get("challenger"):
         gini, pvalue = rival["challenger_gini"], rival["pvalue"]
         yield f"Gradient boosting reaches a test Gini of {gini:.3f} (paired p = {pvalue:.2g})."
+    if compared := summary.get("techniques"):
+        yield _Table(shown_rows(compared["table"]))
+        yield f"That is on the test sample. Errors are with {compared['refused']:.1%} refused."
 
 
 def _segmenting(summary: dict[str, Any]) -> _Parts:

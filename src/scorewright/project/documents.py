@@ -1,16 +1,20 @@
 """Handing a run to the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from scorewright._profile.findings import Finding
+from scorewright._profile.table import TableProfile
 from scorewright.card.data import CardData
 from scorewright.card.scorecard import data_of
 from scorewright.pipeline import ScorecardPipeline
 from scorewright.project.config import Config
 from scorewright.project.config_file import HEADER
 from scorewright.report.composition import compose
+from scorewright.report.document import subtitle
 from scorewright.report.page import as_html
+from scorewright.report.profile_sections import compose_profile
 from scorewright.report.subject import Subject, of_pipeline
 from scorewright.review import Review
 
@@ -29,6 +33,7 @@ def fit_subject(
         simulated=bool(config.data.simulated),
         splits=list(_splits(config)),
         extras=summary,
+        stakes=_stakes(config),
         config=toml.removeprefix(HEADER).strip(),
         **of_pipeline(pipeline),
     )
@@ -40,7 +45,7 @@ def fit_documents(subject: Subject, *, report: bool, slides: bool) -> dict[str, 
     if slides:
         from scorewright.report.slides import as_slides
 
-        made["slides.pptx"] = as_slides(document)
+        made["slides.pptx"] = as_slides(subject, document)
     return made
 
 
@@ -50,8 +55,25 @@ def review_report(card: CardData, name: str, review: Review, path: Path | None) 
     return as_html(compose(subject))
 
 
+def profile_report(
+    table: TableProfile,
+    found: Sequence[Finding],
+    descriptions: Mapping[str, str],
+    config: str,
+    path: Path | None,
+) -> str:
+    return as_html(compose_profile(table, found, descriptions, config, subtitle(_name(path))))
+
+
 def _name(path: Path | None) -> str:
     return "" if path is None or str(path) == "-" else path.name
+
+
+def _stakes(config: Config) -> tuple[float, float] | None:
+    strategy = config.strategy
+    if strategy is None or strategy.gain is None or strategy.loss is None:
+        return None
+    return strategy.gain, strategy.loss
 
 
 def _splits(config: Config) -> Iterator[str]:

@@ -14,6 +14,7 @@ from scorewright.card.record import Record
 from scorewright.errors import InputError
 from scorewright.project.config import Config
 from scorewright.project.files import numbered
+from scorewright.project.sections import DataSection
 from scorewright.project.target import Target, weights_of
 from scorewright.sample import behaviour
 from scorewright.sample.exclusions import Waterfall
@@ -87,20 +88,24 @@ def _needs_all_rows(config: Config) -> str | None:
     parts = {
         "A panel": config.panel or config.behaviour,
         "Reject inference": config.rejects,
-        "A challenger": validation.challenger,
+        "A challenger": validation.challenger or validation.techniques,
         "Cross-validation (`folds`)": validation.folds,
         "Proposing segments": validation.propose_segments,
     }
     return next((name for name, is_used in parts.items() if is_used), None)
 
 
+def read_rows(data: DataSection, expected: list[str], whole_for: str | None) -> Frame:
+    table = Table(data.path or Path(), data, expected)
+    refuse_repeats(table.columns)
+    frame = held_or_stored(table, whole_for)
+    return numbered(frame) if isinstance(frame, pd.DataFrame) else frame
+
+
 def _read_accepts(config: Config) -> Frame:
     data, panel = config.data, config.panel
     expected = [panel.id, panel.period] if panel else [str(data.target)]
-    table = Table(data.path or Path(), data, expected)
-    refuse_repeats(table.columns)
-    frame = held_or_stored(table, _needs_all_rows(config))
-    return numbered(frame) if isinstance(frame, pd.DataFrame) else frame
+    return read_rows(data, expected, _needs_all_rows(config))
 
 
 def with_behaviour(frame: pd.DataFrame, config: Config) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from scorewright._estimator.options import option_fields
 from scorewright.pipeline.overrides import Interactions
 from scorewright.pipeline.plan import Refit
 from scorewright.pipeline.variables import VariableOptions
+from scorewright.review.learners import Technique
 from scorewright.sample.history import STATISTICS, Statistic
 from scorewright.selection import AucPruning, L1Selection, Stepwise
 from scorewright.strategy.adjustments import Rule
@@ -56,6 +57,7 @@ class DataSection(ReadOptions):
     period: str | None = None
     origination: str | None = None
     ignore: tuple[str, ...] = ()
+    dictionary: Path | None = None
     simulated: bool | None = None
 
     @field_validator("bad", "good", "ignore", "missing", mode="before")
@@ -112,6 +114,7 @@ class StrategySection(Section):
 
 class ValidationSection(Section):
     challenger: bool = False
+    techniques: Literal["all"] | list[Technique] = []
     folds: Annotated[int, Field(ge=2, le=100)] | None = None
     propose_segments: bool = False
 

@@ -1,4 +1,4 @@
-"""Rating grades: calibration, migrations, low-default portfolios and lifetime PD."""
+"""Rating grades: calibration, migrations, low-default portfolios, lifetime PD, shadow ratings."""
 
 from scorewright.ratings.calibration import calibrate
 from scorewright.ratings.grades import concentration, grade_table, with_grades
@@ -7,9 +7,12 @@ from scorewright.ratings.history import RatingHistory
 from scorewright.ratings.lifetime import lifetime_pd, log_rank_test
 from scorewright.ratings.low_default import likelihood_bounds, pluto_tasche
 from scorewright.ratings.matrices import mobility, multi_period
+from scorewright.ratings.on_bins import MultinomialLogit, OrderedLogit
 
 __all__ = [
     "CoxModel",
+    "MultinomialLogit",
+    "OrderedLogit",
     "RatingHistory",
     "WeibullModel",
     "calibrate",

@@ -1,6 +1,5 @@
 """Putting the document together: the verdict, then each section that has something to say."""
 
-import datetime as dt
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,29 +9,32 @@ from scorewright.card.record import LEAKAGE
 from scorewright.errors import plural
 from scorewright.report import audit_sections as audit
 from scorewright.report import development_sections as made
+from scorewright.report import model_sections as model
 from scorewright.report import part_sections as parts
 from scorewright.report import performance_sections as works
-from scorewright.report.document import LIGHT, TEXT, Document, Section, Table, Verdict
+from scorewright.report import sample_sections as sample
+from scorewright.report.document import LIGHT, TEXT, Document, Section, Table, Verdict, subtitle
 from scorewright.report.fairness_section import fairness
 from scorewright.report.subject import Subject
 from scorewright.review.dashboard import gini_interval
 from scorewright.review.lights import COLOURS, needs_saying
 
 _DEVELOPMENT = (
-    made.data, made.design, parts.segments, made.treatment, made.variables, made.bins,
-    parts.interactions, made.correlations, made.regression, made.points, audit.edits,
-    parts.adjustments, made.reasons, works.discrimination, works.size, works.calibration,
-    works.stability, made.reject_inference, works.strategy, fairness, made.provenance,
-    audit.appendix,
+    sample.data, sample.design, sample.exploration, parts.segments, made.treatment, made.variables,
+    model.over_time, made.bins, parts.interactions, made.correlations, model.regression,
+    made.points, audit.edits, parts.adjustments, made.reasons, works.discrimination,
+    model.techniques, works.size, works.calibration, works.stability, made.reject_inference,
+    works.strategy, fairness, made.provenance, audit.appendix,
 )  # fmt: skip
 _REVIEW = (
     works.discrimination, works.calibration, works.stability, parts.segments, parts.adjustments,
-    fairness, made.bins, parts.interactions, works.strategy, made.data, made.points, audit.edits,
+    fairness, made.bins, parts.interactions, works.strategy, sample.data, made.points, audit.edits,
     made.reasons, made.provenance,
 )  # fmt: skip
 _OF_EACH_SEGMENT = {
-    made.treatment, made.variables, made.bins, parts.interactions, made.correlations,
-    made.regression, made.points, audit.edits, works.size, made.reject_inference, audit.appendix,
+    made.treatment, made.variables, model.over_time, made.bins, parts.interactions,
+    made.correlations, model.regression, made.points, audit.edits, works.size,
+    made.reject_inference, audit.appendix,
 }  # fmt: skip
 _CHECKS = {
     "gini": "Gini holds",
@@ -48,12 +50,9 @@ _CHECKS = {
 
 
 def compose(subject: Subject) -> Document:
-    sections = _sections(subject)
-    simulated = "Simulated data" if subject.simulated else ""
-    subtitle = " \xb7 ".join(
-        filter(None, [subject.source, simulated, f"{dt.date.today():%d %B %Y}".lstrip("0")])
-    )
-    return Document(subject.title, subtitle, _verdict(subject), [s for s in sections if s.blocks])
+    sections = [section for section in _sections(subject) if section.blocks]
+    below = subtitle(subject.source, simulated=subject.simulated)
+    return Document(subject.title, below, _verdict(subject), sections)
 
 
 def _sections(subject: Subject) -> Iterator[Section]:
@@ -67,7 +66,7 @@ def _sections(subject: Subject) -> Iterator[Section]:
         for number, (name, own) in enumerate(subject.segments.items(), 1):
             for section in (write(own) for write in writers):
                 title = f"{section.title}: {name}"
-                yield replace(section, key=f"{section.key}-{number}", title=title)
+                yield replace(section, key=f"{section.key}-{number}", title=title, segment=name)
 
 
 def _verdict(subject: Subject) -> Verdict:

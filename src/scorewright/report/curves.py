@@ -11,6 +11,7 @@ from scorewright.report import style
 from scorewright.validation import Discrimination
 
 Item = TypeVar("Item")
+_FEW = 4  # lines, whose legend fits above the plot
 
 
 def by_name(items: Item | Mapping[str, Item]) -> Mapping[str, Item]:
@@ -27,14 +28,52 @@ def _curves(
     named = by_name(powers)
     ax = style.prepared(ax, label, "Share of bads refused", percent="xy", grid="xy")
     ax.plot([0, 1], [0, 1], color=style.MUTED, linewidth=0.8)
-    curves = (thinned(power.curve()) for power in named.values())
-    handles = [
-        ax.plot(curve[x], curve["hit_rate"], **style.series(i))[0] for i, curve in enumerate(curves)
-    ]
-    style.legend(
-        ax, handles, (f"{name} Gini {power.gini:.3f}".strip() for name, power in named.items())
-    )
+    labels = [f"{name} Gini {power.gini:.3f}".strip() for name, power in named.items()]
+    _overlay(ax, [thinned(power.curve())[[x, "hit_rate"]] for power in named.values()])
+    _name_lines(ax, labels, list(named), "lower right")
     ax.set(xlim=(0, 1), ylim=(0, 1.01))
+    return ax
+
+
+def _overlay(ax: Axes, curves: list[pd.DataFrame]) -> None:
+    """Among many, the first stands out and the others are thin."""
+    for i, curve in enumerate(curves):
+        look = style.series(i)
+        if len(curves) > _FEW:
+            look |= {"linewidth": 1.0} if i else {"color": style.INK, "zorder": 3}
+        ax.plot(curve.iloc[:, 0], curve.iloc[:, 1], **look)
+
+
+def _name_lines(ax: Axes, labels: list[str], names: list[str], corner: str) -> None:
+    handles = ax.lines[-len(labels) :]
+    if len(labels) > _FEW:
+        style.legend(ax, handles, names, corner=corner)
+    elif any(labels):
+        style.legend(ax, handles, labels)
+
+
+def lift(powers: Discrimination | Mapping[str, Discrimination], *, ax: Axes | None = None) -> Axes:
+    """How many times the overall bad rate the riskiest loans have, from the riskiest 2% on.
+
+    Parameters
+    ----------
+    powers : Discrimination or dict
+        One sample's, or several by name.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    named, shares = by_name(powers), np.arange(2, 101) / 100
+    ax = style.prepared(ax, "Riskiest share of loans", "Lift", percent="x", grid="xy")
+    ax.axhline(1, color=style.MUTED, linewidth=0.8)
+    curves = (power.curve() for power in named.values())
+    lifts = (np.interp(shares, x["share"], x["hit_rate"]) / shares for x in curves)
+    _overlay(ax, [pd.DataFrame({"share": shares, "lift": own}) for own in lifts])
+    _name_lines(ax, list(named), list(named), "upper right")
+    ax.set(xlim=(0, 1), ylim=(0, None))
     return ax
 
 

@@ -48,8 +48,8 @@ class Deck:
             for shape in (x for x in layout.placeholders if x.element.spPr.xfrm is not None):
                 shape.left, shape.width = shape.left * 4 // 3, shape.width * 4 // 3
 
-    def cover(self, title: str, lines: Sequence[str]) -> None:
-        slide = self._file.slides.add_slide(self._file.slide_layouts[0])
+    def cover(self, title: str, lines: Sequence[str], notes: Sequence[str]) -> None:
+        slide = self._slide(0, notes)
         slide.background.fill.solid()
         slide.background.fill.fore_color.rgb = _rgb(_NAVY)
         heading = _placed(slide.shapes.title, Box(1, 2.2, 11.3, 1.2))
@@ -57,13 +57,21 @@ class Deck:
         below = _placed(slide.placeholders[1], Box(1, 3.5, 11.3, 2.4))
         _write(below, lines, 20, "#D9DEE4", space=12)
 
-    def add(self, title: str, reading: str, parts: Sequence[Part]) -> None:
-        slide = self._file.slides.add_slide(self._file.slide_layouts[5])
+    def _slide(self, layout: int, notes: Sequence[str]) -> Any:
+        slide = self._file.slides.add_slide(self._file.slide_layouts[layout])
+        slide.notes_slide.notes_text_frame.text = printable("\n".join(filter(None, notes)))
+        return slide
+
+    def add(
+        self, topic: str, title: str, reading: str, parts: Sequence[Part], notes: Sequence[str]
+    ) -> None:
+        slide = self._slide(5, notes)
         width, small = _WIDTH - 2 * _MARGIN, 14 if len(reading) < 135 else 12
-        heading = _placed(slide.shapes.title, Box(_MARGIN, 0.35, width, 0.7))
-        _write(heading, [title], 28, _NAVY, bold=True)
+        heading = _placed(slide.shapes.title, Box(_MARGIN, 0.2, width, 0.85))
+        heading.vertical_anchor = MSO_ANCHOR.BOTTOM
+        _write(heading, [shorten(title, 170)], 24 if len(title) <= 62 else 20, _NAVY, bold=True)
         _write(_text_box(slide, Box(_MARGIN, 1.02, width, 0.5)), [reading], small, MUTED)
-        footer = f"{self._footer}   |   {len(self._file.slides)}"
+        footer = f"{self._footer}   |   {topic}   |   {len(self._file.slides)}"
         _write(_text_box(slide, Box(_MARGIN, 7.05, width, 0.3)), [footer], 9, MUTED)
         each = (width - _GAP * (len(parts) - 1)) / len(parts)
         tallest = max(len(part.rows) if isinstance(part, Table) else 0 for part in parts)
@@ -71,7 +79,7 @@ class Deck:
             box = Box(_MARGIN + i * (each + _GAP), _TOP, each, _BOTTOM - _TOP)
             if not isinstance(part, list) and part.title:
                 caption = _text_box(slide, replace(box, height=0.35))
-                _write(caption, [shorten(part.title, 60)], 14, INK, bold=True)
+                _write(caption, [shorten(part.title, int(10 * each))], 14, INK, bold=True)
                 box = replace(box, top=box.top + 0.4, height=box.height - 0.4)
             if isinstance(part, Chart):
                 _picture(slide, part, box)

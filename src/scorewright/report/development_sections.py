@@ -1,6 +1,5 @@
-"""The sections on how the card was made."""
+"""The sections on the card's variables, bins and points, and on its record."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
@@ -11,11 +10,9 @@ import pandas as pd
 from scorewright._version import __version__
 from scorewright.card import display
 from scorewright.card.data import Characteristic
-from scorewright.card.design import SampleDesign
 from scorewright.card.record import Decision
 from scorewright.card.reference import reference
-from scorewright.errors import listing, plural, shorten
-from scorewright.pipeline.interactions import STEP as INTERACTIONS
+from scorewright.errors import plural, shorten
 from scorewright.report import plots
 from scorewright.report.document import TEXT, Beside, Block, Chart, Listing, Section, Table
 from scorewright.report.subject import Subject
@@ -30,69 +27,6 @@ _BASELINES = {
     "neutral": "those of a WoE of zero",
 }
 _DROPPED = {"name": ("Dropped", TEXT), "why": ("Why", TEXT)}
-
-
-def data(subject: Subject) -> Section:
-    lines = [line.model_dump() for line in subject.card.development.waterfall]
-    if not subject.developed:
-        lines = [dict(x) for s in subject.summaries.values() for x in s.get("waterfall", [])]
-    if lines:
-        lines[0] |= {"rows": None, "bads": None}
-    columns = {
-        "name": ("Step", TEXT),
-        "rule": ("Rule", TEXT),
-        "rows": ("Rows removed", ",.0f"),
-        "bads": ("Bads removed", ",.0f"),
-        "rows_left": ("Rows left", ",.0f"),
-        "bads_left": ("Bads left", ",.0f"),
-    }
-    reading = (
-        "Each rule acts on the rows that the rules above it left; the last line is the sample."
-    )
-    table = Table.of(lines, columns)
-    return Section("data", "Data and exclusions", reading, [table], None if lines[1:] else [])
-
-
-def design(subject: Subject) -> Section:
-    total = sum(summary["rows"] for summary in subject.summaries.values())
-    rows = [
-        {"sample": name, "share": s["rows"] / total, **s} for name, s in subject.summaries.items()
-    ]
-    columns = {
-        "sample": ("Sample", TEXT),
-        "rows": ("Rows", ",.0f"),
-        "share": ("Share", ".0%"),
-        "bads": ("Bads", ",.0f"),
-        "bad_rate": ("Bad rate", ".2%"),
-        "mean_score": ("Mean score", ".0f"),
-    }
-    reading = (
-        "The card was fitted on the training sample alone; any other sample is a fair test of it."
-    )
-    blocks: list[Block] = [*_drawing(subject.card.design), *subject.splits, Table.of(rows, columns)]
-    return Section("design", "Sample design", reading, blocks)
-
-
-def _drawing(design: SampleDesign) -> Iterator[str]:
-    if (target := design.target) is not None:
-        yield f"A loan is bad if {target.column} is {listing(target.bad) or 1}."
-    if design.panel is not None:
-        sections: Any = design.panel
-        window, paid_off = sections["snapshots"]["window"], sections["snapshots"]["paid_off"]
-        yield (
-            f"A snapshot is bad if the account defaults ({sections['panel']['default']}) in the "
-            f"{window} periods after it. A payoff in that window "
-            f"{'counts as good' if paid_off == 'good' else 'is left out'}."
-        )
-    if design.accounts is not None:
-        yield f"The card rests on {design.accounts:,} accounts, and tests allow for their rows."
-    if design.weight is not None:
-        yield f"Rates and measures use the {design.weighting} weights in {design.weight}."
-    if design.population_bad_rate and design.sample_bad_rate:
-        yield (
-            f"Bads were oversampled, to {design.sample_bad_rate:.1%}. PDs and rates are at the "
-            f"true {design.population_bad_rate:.2%}."
-        )
 
 
 def _by_variable(decisions: list[Decision]) -> dict[str | None, str]:
@@ -187,7 +121,8 @@ def bins(subject: Subject) -> Section:
         note = f"; {edits[variable.name]}" if variable.name in edits else ""
         title = display.printable(variable.name)
         title += f" (IV {variable.iv:.3f}{basis}{note})" * card.is_counted
-        blocks.append(Beside([chart, bin_table(variable, tables)], title))
+        meaning = subject.descriptions.get(variable.name, "")
+        blocks.append(Beside([chart, bin_table(variable, tables)], title, meaning))
     reading = (
         "Bars are each bin's share of rows and points its bad rate; samples should "
         "show the same pattern."
@@ -232,46 +167,6 @@ def correlations(subject: Subject) -> Section:
         "Two variables with a correlation near 1 say the same thing, so only the stronger stays."
     )
     return Section("correlations", "Correlations", reading, [*blocks, table])
-
-
-def regression(subject: Subject) -> Section:
-    moves = [
-        {"move": i, **d.model_dump()}
-        for i, d in enumerate(subject.decisions("entered", "removed"), 1)
-        if d.step != INTERACTIONS
-    ]
-    path = {
-        "move": ("Move", ",.0f"),
-        "action": ("Action", TEXT),
-        "variable": ("Variable", TEXT),
-        "reason": ("Why", TEXT),
-    }
-    columns = {
-        "variable": ("Variable", TEXT),
-        "estimate": ("Estimate", ".3f"),
-        "std_error": ("Std. error", ".3f"),
-        "ci_low": ("95% from", ".3f"),
-        "ci_high": ("95% to", ".3f"),
-        "pvalue": ("p", "p"),
-        "vif": ("VIF", ".2f"),
-    }
-    estimates = [line.model_dump() for line in subject.card.development.estimates]
-    used = {variable.name: variable.coefficient for variable in subject.card.characteristics}
-    if any(abs(used[line["variable"]] - line["estimate"]) > 1e-6 for line in estimates[1:]):
-        columns["corrected"] = ("In the card", ".3f")
-        estimates = [line | {"corrected": used.get(line["variable"])} for line in estimates]
-    later = subject.decisions("treated", steps=["refit", "correction", "scaling"])
-    notes = [f"Then: {d.reason}." for d in later]
-    reading = (
-        "The regression is of the bad outcome on WoE, so every variable's "
-        "estimate must be negative."
-    )
-    blocks: list[Block] = [
-        Table.of(estimates, columns, "Coefficients"),
-        *notes,
-        Table.of(moves, path, "Selection path"),
-    ]
-    return Section("regression", "Regression", reading, blocks)
 
 
 def points(subject: Subject) -> Section:

@@ -1,5 +1,6 @@
 """A document as sections of tables and charts, computed once for the page and for the slides."""
 
+import datetime as dt
 import io
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -77,6 +78,7 @@ class Chart:
 class Listing:
     title: str
     text: str
+    columns: int = 3
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class Beside:
 
     parts: Sequence[Table | Chart]
     title: str = ""
+    description: str = ""
 
 
 Block = str | Table | Chart | Listing | Beside
@@ -97,6 +100,7 @@ class Section:
     reading: str  # one sentence on how to read it
     blocks: Sequence[Block]
     slide: Sequence[Table | Chart] | None = None  # if it is not simply picked from the blocks
+    segment: str | None = None
 
     def __post_init__(self) -> None:
         filled = [
@@ -123,3 +127,13 @@ class Document:
     subtitle: str
     verdict: Verdict
     sections: Sequence[Section] = field(default_factory=list)
+    findings_first: bool = False  # all of them, in place of a last section
+
+
+def subtitle(source: str, *, simulated: bool = False) -> str:
+    parts = [
+        source,
+        "Simulated data" if simulated else "",
+        f"{dt.date.today():%d %B %Y}".lstrip("0"),
+    ]
+    return " \xb7 ".join(filter(None, parts))

@@ -30,6 +30,13 @@ _CALIBRATION = {
     "spiegelhalter_p": ("Spiegelhalter p", "p"),
     "brier": ("Brier", ".4f"),
 }
+_GAINS = {
+    "last_score": ("To score", "g"),
+    "bad_rate": ("Bad rate", ".1%"),
+    "share": ("Loans so far", ".0%"),
+    "hit_rate": ("Bads so far", ".0%"),
+    "lift": ("Lift", ".2f"),
+}
 _BY_PART = {
     "rows": ("Rows", ",.0f"),
     "mean_pd": ("Mean PD", ".2%"),
@@ -58,7 +65,11 @@ def discrimination(subject: Subject) -> Section:
             Chart("CAP curve", partial(plots.cap, measures)),
             Chart(f"KS ({main.lower()})", partial(plots.ks, measures[main])),
         ]
-        blocks = [Beside(charts[:2]), Beside(charts[2:]), Table.of(rows, columns)]
+        gains = Table.of(
+            measures[main].gains().to_dict("records"), _GAINS, f"Gains ({main.lower()})"
+        )
+        lift = Beside([Chart("Lift", partial(plots.lift, measures), 3.4), gains])
+        blocks = [Beside(charts[:2]), Beside(charts[2:]), lift, Table.of(rows, columns)]
     if folds := subject.extras.get("cross_validation"):
         blocks.append(
             f"Over {len(folds['folds'])} folds, each developed anew, the Gini is "
@@ -237,46 +248,51 @@ def _periods(periods: pd.DataFrame) -> list[Block]:
     return [Beside(charts, "By period"), Table.of(periods.to_dict("records"), columns)]
 
 
+def cutoff_rows(subject: Subject, *, deciles: bool) -> tuple[pd.DataFrame, str]:
+    """At every score, or at the deciles and the card's own cut-off; and the loans they are of."""
+    card, basis = subject.card, f"{subject.main} sample"
+    scores = figures_of(subject.ranked[str(subject.main)]).counts.scores
+    if subject.developed and card.development.accepts:
+        scores = reference(card, "population").scores
+        basis = "All applicants, with inferred outcomes"
+    steps = [
+        *scores.score[scores.band_starts(10)],
+        *([card.cutoffs.accept] if card.cutoffs else []),
+    ]
+    gain, loss = subject.stakes or (None, None)
+    options: dict[str, Any] = {"good": scores.goods, "higher_is_safer": scores.sign > 0}
+    options |= {"cutoffs": steps if deciles else None, "gain": gain, "loss": loss}
+    return cutoff_table(scores.bads, scores.score, **options), basis
+
+
 def strategy(subject: Subject) -> Section:
-    blocks: list[Block] = []
-    slide = None
-    if (main := subject.main) is not None:
-        card, basis = subject.card, f"{main} sample"
-        scores = figures_of(subject.ranked[main]).counts.scores
-        if subject.developed and card.development.accepts:
-            scores, basis = (
-                reference(card, "population").scores,
-                "All applicants, with inferred outcomes",
-            )
-        chosen = None if card.cutoffs is None else card.cutoffs.accept
-        steps = [*scores.score[scores.band_starts(10)], *([] if chosen is None else [chosen])]
-        curve, table = (
-            cutoff_table(
-                scores.bads,
-                scores.score,
-                good=scores.goods,
-                cutoffs=c,
-                higher_is_safer=scores.sign > 0,
-            )
-            for c in (None, steps)
-        )
-        columns = {
-            "cutoff": ("Cut-off", "g"),
-            "approval_rate": ("Approved", ".1%"),
-            "bad_rate": ("Their bad rate", ".2%"),
-            "marginal_odds": ("Marginal odds", ".1f"),
-        }
-        rows = table.replace(np.inf, np.nan).to_dict("records")
-        parts = (
-            Chart("", partial(plots.cutoffs, curve, chosen=chosen), 3.4),
-            Table.of(rows, columns),
-        )
-        blocks, slide = [Beside(parts, basis)], [] if chosen is None else _beside(basis, *parts)
-        blocks += [
-            f"The card's decision: {d.reason}."
-            for d in subject.decisions("edited", steps=["cut-offs"])[-1:]
-        ]
-        if card.adjustments:
-            blocks.append("The table is of the model's own score, before adjustments and rules.")
     reading = "A looser cut-off approves more, and adds goods and bads at the marginal odds."
+    if subject.main is None:
+        return Section("strategy", "Cut-off strategy", reading, [])
+    card, (curve, basis) = subject.card, cutoff_rows(subject, deciles=False)
+    chosen = None if card.cutoffs is None else card.cutoffs.accept
+    columns = {
+        "cutoff": ("Cut-off", "g"),
+        "approval_rate": ("Approved", ".1%"),
+        "bad_rate": ("Their bad rate", ".2%"),
+        "marginal_odds": ("Marginal odds", ".1f"),
+        "profit": ("Profit", ",.0f"),
+    }
+    rows = cutoff_rows(subject, deciles=True)[0].replace(np.inf, np.nan).to_dict("records")
+    chart, table = (
+        Chart("", partial(plots.cutoffs, curve, chosen=chosen), 3.4),
+        Table.of(rows, columns),
+    )
+    blocks: list[Block] = [Beside([chart, table], basis)]
+    slide = _beside(basis, chart, table)
+    if subject.stakes is not None:
+        title = "Profit, at {:g} gained on a good and {:g} lost on a bad".format(*subject.stakes)
+        blocks.append(
+            Beside([profit := Chart(title, partial(plots.profit, curve, chosen=chosen), 3.4)])
+        )
+        slide = [slide[0], profit]
+    decided = subject.decisions("edited", steps=["cut-offs"])[-1:]
+    blocks += [f"The card's decision: {d.reason}." for d in decided]
+    if card.adjustments:
+        blocks.append("The table is of the model's own score, before adjustments and rules.")
     return Section("strategy", "Cut-off strategy", reading, blocks, slide)

@@ -14,7 +14,8 @@ from matplotlib.patches import Patch
 
 from scorewright.errors import InputError, did_you_mean
 from scorewright.report import style
-from scorewright.report.curves import by_name, cap, ks, roc, scores, thinned
+from scorewright.report.curves import by_name, cap, ks, lift, roc, scores, thinned
+from scorewright.report.model_plots import notches, profit, tree
 
 __all__ = [
     "bins",
@@ -23,11 +24,15 @@ __all__ = [
     "correlation",
     "cutoffs",
     "ks",
+    "lift",
+    "notches",
+    "profit",
     "roc",
     "scores",
     "size",
     "stability",
     "strength",
+    "tree",
     "trend",
 ]
 

@@ -5,42 +5,60 @@ from dataclasses import replace
 
 from scorewright.report.deck import MOST_ROWS, Deck, Part
 from scorewright.report.document import Beside, Chart, Document, Section, Table
+from scorewright.report.subject import Subject
+from scorewright.report.talk import POINTS, results, sample
 
 _MOST_FINDINGS = 5
 
 
-def as_slides(document: Document) -> bytes:
+def as_slides(subject: Subject, document: Document) -> bytes:
     deck, verdict = Deck(document.subtitle), document.verdict
-    deck.cover(document.title, [document.subtitle, verdict.sentence])
+    opening = sample.opening(subject, verdict.sentence)
+    deck.cover(document.title, [document.subtitle, verdict.sentence], opening)
     for section in document.sections:
-        for parts in filter(None, _slides(section)):
-            deck.add(section.title, section.reading, parts)
+        own = subject if section.segment is None else subject.segments[section.segment]
+        _add(deck, section, own)
     findings = [
         f"{light.capitalize()}. {text}" for light, text in verdict.findings[:_MOST_FINDINGS]
     ]
     if rest := len(verdict.findings) - len(findings):
         findings.append(f"The report has {rest} more.")
     closing: list[Part] = [table for table in [verdict.samples] if table.rows]
-    deck.add("Conclusions", verdict.sentence, [*closing, findings or ["Nothing needs attention."]])
+    closing.append(findings or ["Nothing needs attention."])
+    point = results.close(subject, verdict)
+    deck.add("Conclusions", point.title, verdict.sentence, closing, point.notes)
     return deck.content()
 
 
-def _slides(section: Section) -> Iterator[list[Part]]:
-    parts = section.parts()
+def _add(deck: Deck, section: Section, subject: Subject) -> None:
     key = section.key.partition("-")[0]  # without the number of its segment
+    if not (slides := list(filter(None, _slides(section, key, subject)))):
+        return
+    point = POINTS[key](subject)
+    title = point.title if section.segment is None else f"{section.segment}: {point.title}"
+    for number, parts in enumerate(slides, 1):
+        counted = f"{title} ({number} of {len(slides)})" if slides[1:] else title
+        notes = point.notes if number == 1 else ["These are the card's further variables."]
+        deck.add(section.title, counted, section.reading, parts, notes)
+
+
+def _slides(section: Section, key: str, subject: Subject) -> Iterator[list[Part]]:
+    parts = section.parts()
     charts: list[Part] = [part for part in parts if isinstance(part, Chart)]
     tables = [part for part in parts if isinstance(part, Table)]
     groups = [block for block in section.blocks if isinstance(block, Beside)]
-    if section.slide is not None:
-        yield [part for part in section.slide if isinstance(part, Chart) or part.rows]
-    elif key == "design":
-        yield [*filter(None, [[part for part in parts if isinstance(part, str)]]), *tables]
+    if key == "design":
+        yield [[part for part in parts if isinstance(part, str)], *tables]
     elif key == "bins":
-        yield [replace(group.parts[0], title=group.title) for group in groups[:2]]
+        names = [x.name for x in subject.card.characteristics if not x.crosses]
+        pairs = zip(groups[:2], names, strict=False)
+        yield [replace(x.parts[0], title=subject.titled(name)) for x, name in pairs]
     elif key == "points":
         yield from _points(tables[0])
     elif key == "discrimination":
         yield charts[:2]
+    elif section.slide is not None:
+        yield [part for part in section.slide if isinstance(part, Chart) or part.rows]
     else:
         yield [*charts[:1], *tables[:1]]
 

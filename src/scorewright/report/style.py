@@ -41,12 +41,18 @@ def as_percent(value: float, _: object) -> str:
 
 
 def prepared(
-    ax: Axes | None, x: str = "", y: str = "", *, percent: str = "", grid: str = "y"
+    ax: Axes | None,
+    x: str = "",
+    y: str = "",
+    *,
+    percent: str = "",
+    grid: str = "y",
+    size: tuple[float, float] = (6.4, 3.8),
 ) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(6.4, 3.8), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(FAINT)
     ax.tick_params(labelcolor=INK, labelsize=9, length=0)
@@ -72,22 +78,23 @@ def series(number: int, colour: str | None = None) -> dict[str, Any]:
     }
 
 
-def legend(ax: Axes, handles: Sequence[Any], labels: Iterable[str]) -> None:
-    """Above the plot, where it hides no data."""
+def legend(ax: Axes, handles: Sequence[Any], labels: Iterable[str], corner: str = "") -> None:
+    """Above the plot, where it hides no data; or in a `corner` that is known to be empty."""
     names = [short(label, 32) for label in labels]
+    columns = len(names) if sum(len(name) + 7 for name in names) < 64 else 2
+    above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns}
+    inside: dict[str, Any] = {"loc": corner, "fontsize": 7.5, "labelspacing": 0.2}
     shown = ax.legend(
         handles,
         ["x" * len(name) for name in names],  # matplotlib drops a label that starts with "_"
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=len(names) if sum(len(name) + 7 for name in names) < 64 else 2,
+        **(inside if corner else above),
         frameon=False,
         borderaxespad=0.3,
         borderpad=0,
         columnspacing=1.4,
     )
     for text, name in zip(shown.get_texts(), names, strict=True):
-        text.set(text=name, **as_text())
+        text.set(text=name, **as_text(7.5 if corner else 9))
 
 
 def short(label: object, most: int = 28) -> str:

@@ -7,12 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from scorewright._profile.columns import ColumnProfile
+from scorewright._profile.table import TableProfile
 from scorewright.binning.binner import binned_variables
 from scorewright.card.data import Binned, CardData
+from scorewright.card.display import printable
 from scorewright.card.parts import segment_cards
 from scorewright.card.record import Decision
 from scorewright.pipeline import ScorecardPipeline
-from scorewright.review import Review
+from scorewright.review import Review, Techniques
 from scorewright.review.review import figures_of
 
 
@@ -30,6 +33,9 @@ class Subject:
     splits: Sequence[str] = ()  # sentences on how samples were held out
     extras: Mapping[str, Any] = field(default_factory=dict)  # keyed as in summary.json
     config: str = ""
+    techniques: Techniques | None = None
+    explored: TableProfile | None = None  # the candidates, on training rows
+    stakes: tuple[float, float] | None = None  # the gain on a good, and the loss on a bad
     inner: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # fields, per segment
 
     @cached_property
@@ -69,6 +75,21 @@ class Subject:
     def main(self) -> str | None:
         """The sample to quote: the first with outcomes that the card has not seen."""
         return next((name for name in [*self.later, *self.ranked] if name in self.ranked), None)
+
+    @cached_property
+    def descriptions(self) -> dict[str, str]:
+        return {name: printable(text) for name, text in self.card.descriptions}
+
+    def titled(self, name: str) -> str:
+        """A variable with its description, for a caption."""
+        text = self.descriptions.get(name)
+        return f"{printable(name)}: {text}" if text else printable(name)
+
+    @cached_property
+    def leading(self) -> list[ColumnProfile]:
+        """The two explored columns that rank best by themselves."""
+        drawn = [x for x in self.explored.columns if x.iv is not None] if self.explored else []
+        return sorted(drawn, key=lambda x: -(x.iv or 0))[:2]
 
     def prose(self, sample: str) -> str:
         """A labelled sample as it stands before the word "sample"."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scorewright.card.data import CardData
+from scorewright.card.record import Removal
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
 from scorewright.tables.replacing import replacing
@@ -12,8 +13,9 @@ from scorewright.tables.writing import write_text
 
 if TYPE_CHECKING:
     from scorewright.pipeline import ScorecardPipeline
-    from scorewright.report.document import Document
+    from scorewright.report.subject import Subject
     from scorewright.review import Comparison, Review
+    from scorewright.sample import Snapshots
 
 
 def write_report(
@@ -22,6 +24,7 @@ def write_report(
     samples: "Mapping[str, Review] | None" = None,
     *,
     title: str = "Scorecard development",
+    snapshots: "Snapshots | None" = None,
 ) -> None:
     """Write the model document as one offline HTML file.
 
@@ -35,15 +38,19 @@ def write_report(
         Named reviews from `scorewright.review`, such as `{"test": validate(card, X, y)}`. The
         training sample comes from the card's own counts.
     title : str
+    snapshots : Snapshots, optional
+        Those that a pipeline was fitted on, for the definition of default and the exclusions. A
+        card from `develop` has them already.
     """
     from scorewright.report.comparison import compose_comparison
+    from scorewright.report.composition import compose
     from scorewright.report.page import as_html
     from scorewright.review import Comparison
 
     if isinstance(model, Comparison):
         document = compose_comparison(model.summary())
     else:
-        document = _document(model, samples, title)
+        document = compose(_subject(model, samples, title, snapshots))
     write_text(Path(path), as_html(document))
 
 
@@ -53,6 +60,7 @@ def write_slides(
     samples: "Mapping[str, Review] | None" = None,
     *,
     title: str = "Scorecard development",
+    snapshots: "Snapshots | None" = None,
 ) -> None:
     """Write the development story as editable PowerPoint slides. See `write_report`.
 
@@ -65,11 +73,16 @@ def write_slides(
     samples : dict, optional
         Named reviews, as for `write_report`.
     title : str
+    snapshots : Snapshots, optional
+        Those that a pipeline was fitted on, for the definition of default and the exclusions. A
+        card from `develop` has them already.
     """
+    from scorewright.report.composition import compose
     from scorewright.report.slides import as_slides
 
+    subject = _subject(model, samples, title, snapshots)
     with replacing(Path(path)) as stream:
-        stream.write(as_slides(_document(model, samples, title)))
+        stream.write(as_slides(subject, compose(subject)))
 
 
 def write_workbook(path: str | Path, card: Scorecard) -> None:
@@ -87,10 +100,12 @@ def write_workbook(path: str | Path, card: Scorecard) -> None:
         stream.write(workbook(data_of(card)))
 
 
-def _document(
-    model: "ScorecardPipeline | Scorecard", samples: "Mapping[str, Review] | None", title: str
-) -> "Document":
-    from scorewright.report.composition import compose
+def _subject(
+    model: "ScorecardPipeline | Scorecard",
+    samples: "Mapping[str, Review] | None",
+    title: str,
+    snapshots: "Snapshots | None",
+) -> "Subject":
     from scorewright.report.subject import Subject, of_pipeline
     from scorewright.review.figures import plain
     from scorewright.review.review import development_review, figures_of
@@ -106,9 +121,26 @@ def _document(
         raise InputError("A card that was typed in has no figures. Give a review in `samples`.")
     if any(_points(figures_of(x).card) != _points(card) for x in reviews.values()):
         raise InputError("Every review in `samples` must be of this card.")
-    return compose(
-        Subject(card=card, reviews=reviews, title=title, developed=card.is_counted, **known)
-    )
+    card = card if snapshots is None else _drawn_as(card, snapshots)
+    return Subject(card=card, reviews=reviews, title=title, developed=card.is_counted, **known)
+
+
+def _drawn_as(card: CardData, snapshots: "Snapshots") -> CardData:
+    """With the panel's definition, and with its waterfall above the pipeline's own."""
+    from scorewright.review.figures import plain
+    from scorewright.sample.snapshots import design_of
+
+    own = card.development.waterfall
+    if not own or own[0].rows_left != len(snapshots.y) or card.design.panel is not None:
+        raise InputError(
+            "`snapshots` must be those that a pipeline was fitted on, such as `train`."
+        )
+    lines = [Removal(**line) for line in plain(snapshots.waterfall)]
+    if held := lines[-1].rows_left - own[0].rows_left:
+        gone = {"rows": held, "weight": held, "bads": lines[-1].bads_left - snapshots.y.sum()}
+        lines.append(own[0].model_copy(update={"name": "held out", "rule": "for testing", **gone}))
+    design = card.design.model_copy(update={"panel": design_of(snapshots)})
+    return card.recording(waterfall=(*lines, *own[1:]), design=design)
 
 
 def _inference(pipeline: "ScorecardPipeline") -> dict[str, Any]:

@@ -6,17 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scorewright._counts.columns import CategoryCounts, count_values
 from scorewright._counts.kish import Weighting
-from scorewright._counts.spec import VariableSpec
 from scorewright._estimator.loans import Loans, as_frame, fitting_frame
-from scorewright.binning.suspects import why_unusable
 from scorewright.card import Scorecard
-from scorewright.tables import cells
-from scorewright.tables.faults import numbers_of
+from scorewright.review.learners import boosting
+from scorewright.review.raw_columns import MOST_LEVELS, plain_columns, ranges_of
 from scorewright.validation import delong_test, gini
-
-_MOST_LEVELS = 30
 
 
 def challenge(
@@ -80,12 +75,12 @@ def compare(score: ArrayLike, train: Loans, test: Loans, challenger: Any) -> pd.
     if isinstance(challenger, Pipeline):
         ranges, model, seen = None, clone(challenger), train.table
     else:
-        seen = _plain_columns(train, ranges := _ranges(train))
+        seen = plain_columns(train, ranges := ranges_of(train))
         model = _with_encoding(challenger, seen)
     weights = {f"{model.steps[-1][0]}__sample_weight": train.outcomes.weight}
     model.fit(seen, train.outcomes.bad * 1, **({} if train.outcomes.weight is None else weights))
     gives_pds = hasattr(model, "predict_proba")
-    blocks = (x.table if ranges is None else _plain_columns(x, ranges) for x in test.blocks())
+    blocks = (x.table if ranges is None else plain_columns(x, ranges) for x in test.blocks())
     risk = np.concatenate(
         [model.predict_proba(x)[:, 1] if gives_pds else model.decision_function(x) for x in blocks]
     )
@@ -97,57 +92,22 @@ def compare(score: ArrayLike, train: Loans, test: Loans, challenger: Any) -> pd.
     return pd.Series({"card_gini": ours, "challenger_gini": theirs, **tested})
 
 
-def _ranges(train: Loans) -> dict[str, tuple[float, float] | None]:
-    """Of the usable columns, typed as the card's development would type them; None for labels."""
-    ranges: dict[str, tuple[float, float] | None] = {}
-    for name, column in train.columns.items():
-        counts = count_values(column, train.outcomes, VariableSpec())
-        if counts is None or why_unusable(counts, train.outcomes.repeats, type_stated=False):
-            continue
-        if isinstance(counts, CategoryCounts):
-            ranges[name] = None
-        else:
-            finite = counts.finite().values
-            ranges[name] = (finite[0], finite[-1]) if len(finite) else (0, 0)
-    return ranges
-
-
-def _plain_columns(loans: Loans, ranges: dict[str, tuple[float, float] | None]) -> pd.DataFrame:
-    """Floats and strings."""
-    columns: dict[str, Any] = {}
-    for name, ends in ranges.items():
-        if ends is None:
-            labels = cells.as_labels(loans.frame[name])
-            columns[name] = np.array([*labels.names, ""], dtype=object)[labels.codes]
-        else:
-            columns[name] = np.clip(numbers_of(loans.frame[name]), *ends)
-    return pd.DataFrame(columns)
-
-
 def _with_encoding(challenger: Any, frame: pd.DataFrame) -> Any:
     from sklearn.base import clone
     from sklearn.compose import make_column_transformer
-    from sklearn.ensemble import HistGradientBoostingClassifier
     from sklearn.impute import SimpleImputer
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
     numeric = [name for name in frame if frame[name].dtype.kind == "f"]
     if challenger is None:
-        numbers = "passthrough"
-        challenger = HistGradientBoostingClassifier(
-            learning_rate=0.05,
-            max_iter=1000,
-            max_leaf_nodes=15,
-            early_stopping=True,
-            random_state=0,
-        )
+        numbers, challenger = "passthrough", boosting()
     else:
         numbers = make_pipeline(
             SimpleImputer(strategy="median", add_indicator=True), StandardScaler()
         )
     encoder = OneHotEncoder(
-        handle_unknown="infrequent_if_exist", max_categories=_MOST_LEVELS, sparse_output=False
+        handle_unknown="infrequent_if_exist", max_categories=MOST_LEVELS, sparse_output=False
     )
     columns = make_column_transformer((numbers, numeric), remainder=encoder)
     return make_pipeline(columns, clone(challenger))

@@ -24,7 +24,9 @@ def refitted(card: CardData, codes: list[Ints], outcomes: Outcomes) -> pd.DataFr
     ]
     path = SelectionPath(DesignMatrix(columns, outcomes), [], Record())
     path.enter_all(card.variables, "refitted")
-    new = {line.variable: (line.estimate, line.std_error) for line in estimates(path.fit)[1:]}
+    new = {
+        line.variable: (line.estimate, line.std_error) for line in estimates(path.fit).estimates[1:]
+    }
     rows = [(c.name, c.coefficient, *new.get(c.name, (np.nan,) * 2)) for c in card.characteristics]
     table = pd.DataFrame(rows, columns=["variable", "card", "refitted", "std_error"])
     z = ((table["refitted"] - table["card"]) / table["std_error"]).to_numpy(dtype=float)

@@ -131,7 +131,12 @@ class Panel:
         self._rows.draw(design, waterfall)
         rows, timeline = waterfall.kept, self._events.timeline
         kept = self._frame.loc[rows]
+        paid = self._events.closes_at <= timeline.period + design.window
+        outcome = np.select([outcomes.bad[rows], paid[rows]], ["default", "payoff"], "neither")
+        sections = {"panel": self._rows.layout, "snapshots": design}
         return Snapshots(
+            _outcome=pd.Series(outcome, kept.index, name="outcome"),
+            _design={name: x.model_dump(mode="json") for name, x in sections.items()},
             X=kept.drop(columns=self._rows.reserved(design)),
             y=pd.Series(outcomes.bad[rows].astype(int), kept.index, name="bad"),
             account=self._rows.id[rows],

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -133,6 +133,13 @@ class Snapshots:
     _periods: Ints
     _calendar: Calendar
     _window: int
+    _outcome: pd.Series
+    _design: dict[str, Any]  # as in `SampleDesign.panel`
+
+    @property
+    def outcome(self) -> pd.Series:
+        """What came first within the window: "default", "payoff" or "neither"."""
+        return self._outcome
 
     def split(
         self,
@@ -184,7 +191,8 @@ class Snapshots:
         return replace(self._take(~purged), waterfall=pd.concat(lines, ignore_index=True))
 
     def _take(self, rows: Mask) -> "Snapshots":
-        shown = {name: getattr(self, name).loc[rows] for name in ("X", "y", "account", "period")}
+        names = ("X", "y", "_outcome", "account", "period")
+        shown = {name: getattr(self, name).loc[rows] for name in names}
         return replace(
             self, **shown, _outcomes=self._outcomes.take(rows), _periods=self._periods[rows]
         )
@@ -192,3 +200,7 @@ class Snapshots:
     def __repr__(self) -> str:
         sizes = f"{len(self.y):,} snapshots of {self.account.nunique():,} accounts"
         return f"<{sizes}, {self.y.mean():.1%} bad>"
+
+
+def design_of(sample: Snapshots) -> dict[str, Any]:
+    return sample._design  # noqa: SLF001

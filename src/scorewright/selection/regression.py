@@ -6,7 +6,7 @@ from typing import Self
 from scorewright._checks import Count, Names
 from scorewright._estimator.base import checked_step
 from scorewright._logit.matrix import DesignMatrix
-from scorewright.card.record import LEAKAGE, Estimate, Record, as_table
+from scorewright.card.record import LEAKAGE, Record, RegressionTable, coefficient_table
 from scorewright.errors import InputError, listing
 from scorewright.selection.base import Selector
 from scorewright.selection.estimates import estimates
@@ -42,16 +42,15 @@ class Regression(Selector):
         self._keep(estimates(path.fit))
         return path.fit.names
 
-    def _keep(self, table: tuple[Estimate, ...]) -> None:
-        self.estimates_, self.table_ = table, as_table(table, Estimate)
+    def _keep(self, table: RegressionTable) -> None:
+        self.estimates_, self.likelihood_ = table
+        self.table_ = coefficient_table(table.estimates)
 
-    def _adopt(
-        self, candidates: Sequence[str], table: tuple[Estimate, ...], record: Record
-    ) -> None:
+    def _adopt(self, candidates: Sequence[str], table: RegressionTable, record: Record) -> None:
         """Take the choice that the joint fit made."""
         self._note_inputs(candidates)
         self._keep(table)
-        self._finish([line.variable for line in table[1:]], record)
+        self._finish([line.variable for line in table.estimates[1:]], record)
 
     def _search(self, path: SelectionPath) -> None:
         """Move `path` to the final model, leaving a reason for each variable outside it."""

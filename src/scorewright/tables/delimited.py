@@ -135,6 +135,13 @@ class DelimitedFile:
         return plain_numbers(text, self._marks[position], doubt_points=self._delimiter == ";")
 
 
+def loose_rows(source: Source, most: int) -> list[list[str]]:
+    """Of a small file whose rows need not be alike, such as one with titles and notes."""
+    with source.open() as stream:
+        text = stream.read().decode(source.encoding(), errors="replace").lstrip("\ufeff")
+    return _rows(text, _delimiter(text), most)[0]
+
+
 def _rows(text: str, delimiter: str, most: int) -> tuple[list[list[str]], list[int]]:
     """The first rows, and the line on which each ends."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)

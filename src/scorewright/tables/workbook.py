@@ -22,7 +22,7 @@ _ERROR = re.compile(rb'<c( [^<>]*?t="e"[^<>]*)(?<!/)>(?:<f[^<>]*>(?:[^<>]*</f>)?
 
 class Workbook:
     def __init__(self, source: Source, options: ReadOptions, expected: Collection[str]) -> None:
-        rows = _choose_sheet(_sheets(source), options.sheet, expected)
+        rows = _choose_sheet(read_sheets(source), options.sheet, expected)
         header = find_header(_top(rows, options.header_row or 0), options, expected)
         self.names = header.names
         rows = rows[header.first_data_row :]
@@ -46,7 +46,7 @@ class Workbook:
 Cells = Sequence[Sequence[object]]
 
 
-def _sheets(source: Source) -> dict[str, Cells]:
+def read_sheets(source: Source) -> dict[str, Cells]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     with source.open() as stream:

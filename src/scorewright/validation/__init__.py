@@ -19,6 +19,7 @@ from scorewright.validation.calibration import (
     vasicek_test,
 )
 from scorewright.validation.discrimination import Discrimination, delong_test, gini
+from scorewright.validation.mcnemar import mcnemar_test
 from scorewright.validation.result import TestResult
 from scorewright.validation.stability import psi, score_shift
 
@@ -35,6 +36,7 @@ __all__ = [
     "hosmer_lemeshow",
     "interval_test",
     "jeffreys_test",
+    "mcnemar_test",
     "normal_test",
     "psi",
     "score_shift",

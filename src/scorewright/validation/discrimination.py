@@ -75,7 +75,7 @@ def _ranking(goods: Floats, bads: Floats, score: Floats, higher_is_safer: bool) 
     return ranking
 
 
-def _outcomes(
+def doubled(
     goods: Floats, bads: Floats, weighting: Weighting, groups: ArrayLike | None, *, rows: bool
 ) -> Outcomes:
     """Each line twice: as its goods, then as its bads."""
@@ -136,7 +136,7 @@ class Discrimination:
         self._sign, self._units = 1 if higher_is_safer else -1, (1.0, 1.0)
         if weighting != "frequency" or groups is not None:
             refuse_misaligned(bad=bad, groups=groups)
-            outcomes = _outcomes(goods, bads, weighting, groups, rows=good is None)
+            outcomes = doubled(goods, bads, weighting, groups, rows=good is None)
             terms = auc_terms(self._ranking, np.tile(self._sign * scores, 2), outcomes.bad)
             self._units = _units(outcomes, terms)
         _warn_if_few(self._sizes[1])
@@ -444,7 +444,7 @@ def delong_test(
         bad, good, sample_weight, score=score, other_score=other_score
     )
     refuse_misaligned(bad=bad, groups=groups)
-    outcomes = _outcomes(goods, bads, weighting, groups, rows=good is None)
+    outcomes = doubled(goods, bads, weighting, groups, rows=good is None)
     _ranking(goods, bads, scores[0], higher_is_safer)  # which refuses a sample of one class
     new, old = (np.tile(values if higher_is_safer else -values, 2) for values in scores)
     gap = gini_gap(old, new, outcomes)

@@ -69,9 +69,9 @@ function showCard() {
 
 function drawCandidates() {
   const wanted = byId("filter").value.toLowerCase();
-  show("candidates", page.card.candidates.filter((x) => x.name.toLowerCase().includes(wanted)).map((x) =>
+  show("candidates", page.card.candidates.filter((x) => `${x.name} ${x.description}`.toLowerCase().includes(wanted)).map((x) =>
     html("li", {}, html("button", {
-      class: x.kept && "kept", disabled: x.iv == null, "data-key": x.name,
+      class: x.kept && "kept", disabled: x.iv == null, "data-key": x.name, title: x.description || null,
       "aria-current": String(x.name === page.name), onclick: () => choose(x.name),
     }, html("span", { class: "name" }, x.name, x.edited && html("small", {}, " edited")),
     html("span", {}, fixed(x.iv, 3)), html("span", {}, fixed(x.psi, 3)),

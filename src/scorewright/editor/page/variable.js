@@ -22,7 +22,8 @@ function drawTitle(view) {
     Object.entries(STANDINGS).map(([value, text]) => html("option", { value, selected: value === own?.standing }, text)));
   show("title", html("h2", {}, view.name),
     html("span", {}, `${view.type}, IV ${fixed(view.iv, 3)}`),
-    html("span", { class: "why" }, own?.kept ? "in the card" : own?.reason ?? ""), html("label", {}, "Use ", choice));
+    html("span", { class: "why" }, own?.kept ? "in the card" : own?.reason ?? ""), html("label", {}, "Use ", choice),
+    html("p", { class: "description", hidden: !view.description }, view.description));
 }
 
 // The server reads what was typed, so that a number has one reading.

@@ -1,0 +1,28 @@
+"""One slide's message, and help in wording it."""
+
+from collections.abc import Sequence
+
+from scorewright.errors import shorten
+from scorewright.report.subject import Subject
+
+
+class Point:
+    """The notes are sentences to be spoken. Empty ones are left out."""
+
+    def __init__(self, title: str, *notes: str) -> None:
+        self.title, self.notes = title, [note for note in notes if note]
+
+
+def spoken(items: Sequence[str], most: int = 3) -> str:
+    """As in "a, b and 4 more"."""
+    *first, last = [*items[:most], *([f"{len(items) - most} more"] if items[most:] else [])] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def explained(subject: Subject, name: str) -> str:
+    text = subject.descriptions.get(name)
+    return f"{name} ({shorten(text, 90).rstrip('.')})" if text else name
+
+
+def unit(subject: Subject) -> str:
+    return "loan" if subject.card.design.panel is None else "snapshot"
