@@ -40,5 +40,6 @@ def offer_the_notebooks(app, path, parent, content):
 
 def hide_constructors_of_results(app, what, name, kind, options, signature, returns):
     """Users are handed these, and never make them."""
-    is_result = name.rpartition(".")[2] in ("Development", "Review", "Scorecard", "Snapshots")
+    results = ("Development", "Profile", "Review", "Scorecard", "Snapshots", "Techniques")
+    is_result = name.rpartition(".")[2] in results
     return ("", None) if is_result else None

@@ -184,7 +184,10 @@ def _halves(frame: pd.DataFrame, grade: Ints, rows: Outcomes) -> "Binner":
     from scorewright.binning import Binner
 
     better = np.cumsum(sums_by(grade, rows.weights))[:-1] / rows.total
-    return Binner().fit(frame, grade > np.abs(better - 0.5).argmin(), rows.weight)
+    # Finer than for a card, since steps too small to part the halves still part the grades.
+    return Binner(max_bins=10, max_pvalue=0.5).fit(
+        frame, grade > np.abs(better - 0.5).argmin(), rows.weight
+    )
 
 
 def _cumulative_logit(

@@ -66,10 +66,10 @@ class Deck:
         self, topic: str, title: str, reading: str, parts: Sequence[Part], notes: Sequence[str]
     ) -> None:
         slide = self._slide(5, notes)
-        width, small = _WIDTH - 2 * _MARGIN, 14 if len(reading) < 135 else 12
+        width, small = _WIDTH - 2 * _MARGIN, 14 if len(reading) < 112 else 12
         heading = _placed(slide.shapes.title, Box(_MARGIN, 0.2, width, 0.85))
         heading.vertical_anchor = MSO_ANCHOR.BOTTOM
-        _write(heading, [shorten(title, 170)], 24 if len(title) <= 62 else 20, _NAVY, bold=True)
+        _write(heading, [shorten(title, 170)], 24 if len(title) <= 58 else 20, _NAVY, bold=True)
         _write(_text_box(slide, Box(_MARGIN, 1.02, width, 0.5)), [reading], small, MUTED)
         footer = f"{self._footer}   |   {topic}   |   {len(self._file.slides)}"
         _write(_text_box(slide, Box(_MARGIN, 7.05, width, 0.3)), [footer], 9, MUTED)

@@ -48,13 +48,13 @@ def techniques(subject: Subject) -> Point:
         return Point("No other technique found a solution", "There is nothing to compare.")
     name = str(others["gini"].idxmax())
     best = others.loc[name].to_dict()
-    # The best of many is flattered, so its p-value is multiplied by their number.
-    if beaten := best["difference"] > 0 and best["delong_p"] * len(others) < 0.05:
-        title = f"{name} beats the card's Gini by {best['difference']:.3f}"
-    else:
-        title = (
-            f"No technique clearly beats the card: {gini:.3f}, against {best['gini']:.3f} at best"
-        )
+    title = f"No technique clearly beats the card's Gini of {gini:.3f}"
+    meaning = "So there is no clear gain over a card that can be read and explained."
+    if best["difference"] > 0 and best["delong_p"] < 0.05:
+        title = f"{name} leads the card by {best['difference']:.3f} in Gini"
+        meaning = "That gap is the price of a model that can be read and explained to a customer."
+        if best["delong_p"] * len(others) >= 0.05:
+            meaning += " As it is the best of many, some of it may be luck."
     differ = "differ" if best["mcnemar_p"] < 0.05 else "cannot be told apart"
     return Point(
         title,
@@ -64,9 +64,7 @@ def techniques(subject: Subject) -> Point:
         f"{gini:.3f}. DeLong's paired test gives a p-value of {best['delong_p']:.2g}.",
         f"When both refuse {subject.techniques.refused:.0%} of the loans, their errors {differ} by "
         "McNemar's test.",
-        "That gap is the price of a model that can be read, checked and explained to a customer."
-        if beaten
-        else "Given how many were tried, that is no clear gain over a card that can be read.",
+        meaning,
         "None was tuned at length, so each might do a little better.",
     )
 
