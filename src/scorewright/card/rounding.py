@@ -40,8 +40,8 @@ def rounded_points(
             break
     whole, shift, noise = min(found, key=lambda x: abs(x[1]))
     effect = (
-        f"whole points move the odds of bad by {math.expm1(min(shift, 100)):+.1%} overall, and one "
-        f"applicant's typically by {math.expm1(min(noise, 100)):.1%}"
+        f"whole points move the odds of bad by {math.expm1(min(shift, 100)):+z.1%} overall, and "
+        f"one applicant's typically by {math.expm1(min(noise, 100)):.1%}"
     )
     if noise <= _MOST_NOISE and abs(shift) <= _MOST_SHIFT:
         record.add(STEP, None, "treated", effect, noise, _MOST_NOISE, "rounded")
