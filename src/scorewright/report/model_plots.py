@@ -64,7 +64,7 @@ def tree(nodes: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         heights[line["node"]] = sum(children) / len(children)
     colours = LinearSegmentedColormap.from_list("", ["#FFFFFF", "#F0A878"])
     depths = nodes["depth"].max() + 1
-    room = int(15 * ax.figure.bbox.width / ax.figure.dpi / depths)  # in characters
+    room = int(13.5 * ax.figure.bbox.width / ax.figure.dpi / depths)  # in characters
     for line in lines:
         x, y = line["depth"], heights[line["node"]]
         if x:

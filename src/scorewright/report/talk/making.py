@@ -10,7 +10,7 @@ from scorewright.report.model_sections import likelihood_in_words, worst_to_best
 from scorewright.report.subject import Subject
 from scorewright.report.talk.point import Point, explained, spoken
 
-_SIZEABLE = 0.02  # a bin's share, for its bad rate to be quoted
+_SIZEABLE = 30  # loans in a bin, for its bad rate to be quoted
 
 
 def segments(subject: Subject) -> Point:
@@ -81,7 +81,7 @@ def over_time(subject: Subject) -> Point:
 
 def _bad_rates(variable: Characteristic) -> tuple[float, float]:
     counts = variable.counts
-    sizeable = counts >= min(_SIZEABLE * counts.sum(), counts.max())
+    sizeable = counts >= min(_SIZEABLE, counts.max())
     rates = variable.column("bads")[sizeable] / counts[sizeable]
     return rates.min(), rates.max()
 

@@ -112,8 +112,9 @@ def stability(subject: Subject) -> Point:
     own, sample = subject.summaries[found[-1]], subject.prose(found[-1])
     most = own["stability"][0]
     lit = [x["variable"] for x in own["stability"] if x["light"] in ("amber", "red")]
+    moved = f"{most['variable']} moves most" if lit else "no variable has clearly moved"
     return Point(
-        f"The score's {sample} PSI is {own['psi']:.2f}, and {most['variable']} moves most",
+        f"The score's {sample} PSI is {own['psi']:.2f}, and {moved}",
         "The population stability index asks whether other loans look like those that the card "
         "was built on. It needs no outcomes, so it is the earliest warning. Under 0.1 is usually "
         "taken as stable.",
