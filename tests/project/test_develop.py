@@ -29,6 +29,7 @@ CLASSES = {
 }
 MODELS = {"stepwise": Stepwise, "l1": L1Selection, "auc_pruning": AucPruning}
 FLAT = {"data": {"target": "bad"}}
+FIT_CONFIGS = sorted(x for x in (ROOT / "configs").glob("*.toml") if x.stem != "backtest")
 MORTGAGE = ROOT / "configs" / "mortgage.toml"
 
 pytestmark = pytest.mark.filterwarnings("ignore::scorewright.ScorewrightWarning")
@@ -38,7 +39,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
-@pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("config", FIT_CONFIGS, ids=lambda p: p.stem)
 @pytest.mark.slow
 def test_develop_and_the_command_write_the_same_bytes(config, run):
     printed = run("fit", config, "--out", "command", report=True).stdout
