@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-slow test-engines lint docs bench
+.PHONY: demo test test-slow test-engines test-long lint docs bench
 
 demo: .venv/has-core
 	$(BIN)/scorewright fit configs/mortgage.toml --out run
@@ -15,6 +15,10 @@ test-slow: .venv/has-test
 
 test-engines: .venv/has-engines
 	$(PYTEST) -m engine
+
+# Both in one run, so that the slow tests fill the time that Spark's take on one worker.
+test-long: .venv/has-engines
+	$(PYTEST) -m "engine or slow"
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -94,6 +94,7 @@ def test_weights_equal_repeats_and_a_long_file_equals_a_frame(loans, tmp_path, m
     pd.testing.assert_frame_equal(ours.histogram("age"), theirs.histogram("age"))
 
 
+@pytest.mark.slow
 def test_the_starting_config_fits_and_is_never_overwritten(flawed, run):
     flawed.assign(bad=flawed["bad"].map({0: "ok", 1: "lost"}).mask(flawed.index == 9)).to_csv(
         "loans.csv", index=False, sep=";"
@@ -160,6 +161,7 @@ def test_bad_options_are_refused(loans, options, message):
         profile(loans, **options)
 
 
+@pytest.mark.slow
 def test_the_development_report_reuses_it_and_knows_declared_codes(flawed, tmp_path):
     config = {"data": {"target": "bad", "ignore": ["height", "recovered", "later_score"]}}
     with quiet():
@@ -170,6 +172,7 @@ def test_the_development_report_reuses_it_and_knows_declared_codes(flawed, tmp_p
     assert "recovered" not in text
 
 
+@pytest.mark.slow
 def test_public_data(public_data):
     found = profile(public_data("give_me_some_credit.csv.gz"), target="SeriousDlqin2yrs").columns
     assert [x for x in found["codes"] if x] == [[96, 98]] * 3

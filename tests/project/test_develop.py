@@ -136,6 +136,7 @@ def test_the_samples_give_the_card_and_its_reviews_again(loans):
     )
 
 
+@pytest.mark.slow
 def test_a_panel_in_memory_keeps_its_exclusions_and_grades_in_the_slides(tmp_path):
     config = tomllib.loads(MORTGAGE.read_text())
     del config["data"]["dictionary"], config["validation"]

@@ -69,6 +69,7 @@ def test_printed_nothing_is_cut_off(mortgage):
         browser.close()
 
 
+@pytest.mark.slow
 def test_a_plain_fit_still_says_what_bad_is_and_what_was_excluded(loans, tmp_path):
     with quiet():
         develop({"data": {"target": "bad"}}, data=loans).write(tmp_path, report=False, slides=True)
@@ -78,6 +79,7 @@ def test_a_plain_fit_still_says_what_bad_is_and_what_was_excluded(loans, tmp_pat
     assert 10 <= minutes(found) <= 15
 
 
+@pytest.mark.slow
 def test_a_pipelines_deck_takes_the_definition_from_its_snapshots(tmp_path):
     rows = simulate_mortgages(1500)
     with quiet():

@@ -164,6 +164,7 @@ def test_bad_input_and_a_failure_are_said(samples, monkeypatch):
         assert len(compare_techniques(*samples, techniques=["probit", "logit"]).table) == 2
 
 
+@pytest.mark.slow
 def test_a_config_list_gives_the_calls_table_in_every_output(loans, run):
     loans.to_csv("loans.csv", index=False)
     Path("c.toml").write_text(
@@ -184,6 +185,7 @@ def test_a_config_list_gives_the_calls_table_in_every_output(loans, run):
     assert len(section.xpath(".//img")) == 3
 
 
+@pytest.mark.slow
 def test_with_rejects_segments_and_rules():
     data = {"path": ROOT / "data/accepts_simulated.csv", "target": "bad"}
     config = {"data": data, "rejects": {"path": ROOT / "data/rejects_simulated.csv"}}

@@ -62,6 +62,7 @@ def test_what_is_no_dictionary_is_refused(text, message, tmp_path):
         read_dictionary(tmp_path / "d.csv", COLUMNS)
 
 
+@pytest.mark.slow
 def test_descriptions_reach_the_card_the_report_and_the_slides(loans, run):
     loans.to_csv("loans.csv", index=False)
     Path("d.csv").write_text("utilisation,<b>Limit</b> used\nage,Replaced\nbad,The outcome\n")
