@@ -20,6 +20,7 @@ from scorewright.card.parts import sql_text
 from scorewright.card.rules import CategoryRule, Cut, NumericRule
 from scorewright.errors import shorten
 from scorewright.tables import cells
+from scorewright.tables.names import quoted_name
 from scorewright.tables.numbers import format_number
 
 BANDS = 3
@@ -59,7 +60,7 @@ class Axis:
 
     @property
     def column(self) -> str:
-        return '"' + self.name.replace('"', '""') + '"'
+        return quoted_name(self.name)
 
     def branches(self, bands: Ints) -> Branches:
         raise NotImplementedError

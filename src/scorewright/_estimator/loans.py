@@ -54,6 +54,12 @@ class Loans:
     def take(self, rows: Mask) -> "Loans":
         return self if rows.all() else Loans(self.frame[rows], self.outcomes.take(rows))
 
+    def thinned(self, most: int) -> "Loans":
+        """At most so many rows, drawn at random and the same each time."""
+        if len(self.frame) <= most:
+            return self
+        return self.take(np.random.default_rng(0).permutation(len(self.frame)) < most)
+
     def portion(self, share: Floats) -> "Loans":
         """With so much of each row. Only a row that is several loans can be taken in part."""
         loans, share = self.take(share > 0), share[share > 0]

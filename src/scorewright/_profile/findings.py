@@ -1,7 +1,7 @@
 """What a profile found, as records with their sentences."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from scorewright._profile.columns import ColumnProfile
 from scorewright._profile.table import Duplicates
@@ -9,10 +9,8 @@ from scorewright.errors import listing, plural
 from scorewright.tables.cells import say_excel_errors
 from scorewright.tables.labels import spelling
 
-Kind = Literal["leak", "words", "codes", "strays", "duplicates", "missing", "spellings", "unused"]
-_ORDER: tuple[Kind, ...] = (
-    "words", "leak", "codes", "strays", "duplicates", "missing", "spellings", "unused",
-)  # fmt: skip
+# The gravest first.
+Kind = Literal["words", "leak", "codes", "strays", "duplicates", "missing", "spellings", "unused"]
 MOSTLY_MISSING = 0.5
 _UNUSED = {
     "identifier": "it looks like an identifier",
@@ -46,7 +44,7 @@ def findings(columns: list[ColumnProfile], duplicates: Duplicates | None) -> lis
     if but_for_ids:
         text = f"Duplicates but for their identifiers: {plural(but_for_ids, 'row')}."
         found.append(Finding("duplicates", None, text))
-    return sorted(found, key=lambda finding: _ORDER.index(finding.kind))
+    return sorted(found, key=lambda finding: get_args(Kind).index(finding.kind))
 
 
 def _of_column(own: ColumnProfile) -> Iterator[tuple[Kind, str]]:

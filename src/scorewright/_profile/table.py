@@ -28,12 +28,6 @@ class Duplicates(NamedTuple):
     but_for_ids: int  # further ones, that differ only in their identifiers
 
 
-def thinned(loans: Loans, most: int) -> Loans:
-    if len(loans.frame) <= most:
-        return loans
-    return loans.take(np.random.default_rng(0).permutation(len(loans.frame)) < most)
-
-
 @dataclass(frozen=True)
 class TableProfile:
     """Each part is worked out when it is first asked for, a column at a time."""
@@ -76,7 +70,7 @@ class TableProfile:
             (x for x in self.columns if x.kind == "number"), key=lambda x: -(x.iv or 0)
         )
         numbers = numbers[:MOST_CORRELATED]
-        some = thinned(self.loans, _MOST_CELLS // max(len(numbers), 25))
+        some = self.loans.thinned(_MOST_CELLS // max(len(numbers), 25))
         ranks = [_ranks(some.frame[x.name], list(x.codes), some.outcomes.weights) for x in numbers]
         matrix = np.reshape(ranks, (len(numbers), len(some.frame)))
         names = [x.name for x in numbers]

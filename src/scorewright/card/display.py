@@ -45,6 +45,10 @@ def formatted(value: float | None, form: str) -> str:
     return "" if value is None or value != value else format(value, form)
 
 
+def formatted_p(value: float | None) -> str:
+    return "< 0.001" if value is not None and value < 0.001 else formatted(value, ".3f")
+
+
 def printable(text: str) -> str:
     """Text whose control characters cannot act on a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -10,9 +10,10 @@ import numpy as np
 
 from scorewright._arrays import Floats
 from scorewright._counts.kish import Units
+from scorewright._counts.outcomes import Outcomes
 from scorewright._counts.ranking import Ranking
 from scorewright.card.data import CardData
-from scorewright.card.design import Basis
+from scorewright.card.design import Basis, SampleDesign
 from scorewright.errors import InputError, warn
 
 
@@ -59,6 +60,13 @@ def reference(card: CardData, basis: Basis) -> Reference:
 def undoing(population_rate: float, sample_rate: float) -> Floats:
     """The weights of a good and of a bad that undo oversampling, and keep the total."""
     return np.array([(1 - population_rate) / (1 - sample_rate), population_rate / sample_rate])
+
+
+def at_the_true_rate(design: SampleDesign, outcomes: Outcomes) -> Outcomes | None:
+    """Rows that were cut from the oversampled file, weighted back. None if it was not one."""
+    if (true := design.population_bad_rate) and (drawn := design.sample_bad_rate):
+        return outcomes.resampled(undoing(true, drawn)[outcomes.bad.astype(np.intp)])
+    return None
 
 
 def say_if_unknown(card: CardData, basis: Basis, what: str, *, refuse: bool = False) -> None:

@@ -22,7 +22,7 @@ from scorewright.binning.frozen import rule_as_options
 from scorewright.card.data import CardData
 from scorewright.card.derived import columns_of
 from scorewright.card.record import Record, RegressionTable, Removal
-from scorewright.card.reference import undoing
+from scorewright.card.reference import at_the_true_rate
 from scorewright.card.terms import Terms
 from scorewright.errors import InputError, listing, plural
 from scorewright.pipeline.draft import SAID_AGAIN, Draft, FittedCard
@@ -145,9 +145,9 @@ def _at_the_true_mix(accepts: Loans, plan: Plan, record: Record) -> tuple[Loans,
     """A true bad rate is that of booked loans, so oversampling is undone before any inferring."""
     design, outcomes, method = plan.design, accepts.outcomes, plan.reject_inference
     unlike = "accounts have several rows" if outcomes.repeats_accounts else None
-    if (true := design.population_bad_rate) and (drawn := design.sample_bad_rate):
-        factor = undoing(true, drawn)[outcomes.bad.astype(np.intp)]
-        accepts, unlike = Loans(accepts.frame, outcomes.resampled(factor)), "bads were oversampled"
+    if (weighted := at_the_true_rate(design, outcomes)) is not None:
+        true, drawn = design.population_bad_rate, design.sample_bad_rate
+        accepts, unlike = Loans(accepts.frame, weighted), "bads were oversampled"
         plan = replace(plan, scaling=clone(plan.scaling).set_params(population_bad_rate=None))
         reason = f"the accepts were weighted from a bad rate of {drawn:.2%} to {true:.2%}"
         record.add("weights", None, "treated", reason, true, rule="population_bad_rate")

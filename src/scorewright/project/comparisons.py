@@ -163,8 +163,8 @@ def gini_by_size(fitted: FittedCard, samples: Samples) -> dict[str, Any]:
     ]
     bins = sum(int(np.count_nonzero(c.counts)) for c in card.characteristics)
     # Beyond so many rows, boosting would take far longer than the card and gain little.
-    some = np.random.default_rng(0).permutation(len(samples.train.frame)) < _MOST_BOOSTED
-    boosted = challenge(card, replace(samples, train=samples.train.take(some)), fitted.run.plan)
+    some = samples.train.thinned(_MOST_BOOSTED)
+    boosted = challenge(card, replace(samples, train=some), fitted.run.plan)
     return {
         "cards": cards,
         "card": {"variables": len(card.variables), "bins": bins, "gini": gini_of(score)},

@@ -11,7 +11,7 @@ import pandas as pd
 
 from scorewright._estimator.columns import spec_of
 from scorewright._estimator.loans import Loans
-from scorewright._profile.table import TableProfile, thinned
+from scorewright._profile.table import TableProfile
 from scorewright._progress import Stage
 from scorewright._version import __version__
 from scorewright.card.data import CardData
@@ -19,7 +19,7 @@ from scorewright.card.derived import input_columns
 from scorewright.card.optimism import with_test
 from scorewright.card.parts import all_decisions, all_dropped
 from scorewright.card.record import raise_warnings
-from scorewright.card.reference import undoing
+from scorewright.card.reference import at_the_true_rate
 from scorewright.card.scorecard import Scorecard, data_of
 from scorewright.errors import InputError
 from scorewright.pipeline import ScorecardPipeline
@@ -118,9 +118,9 @@ def develop(
 
 
 def _explored(train: Loans, plan: Plan) -> TableProfile:
-    """Nothing is worked out unless a report is written."""
+    """Its figures are worked out only if a report is written."""
     candidates = Loans(train.frame[list(plan.candidates)], train.outcomes)
-    return TableProfile(thinned(candidates, _MOST_EXPLORED), partial(spec_of, plan.binning))
+    return TableProfile(candidates.thinned(_MOST_EXPLORED), partial(spec_of, plan.binning))
 
 
 def prepared(
@@ -203,10 +203,8 @@ def _review(
     card: CardData, loans: Loans, name: str, config: Config, *, development: bool
 ) -> Review:
     reviewer, design = Reviewer(card, outcomes=True, name=name, refit=not development), card.design
-    if (true := design.population_bad_rate) and (drawn := design.sample_bad_rate):
-        # Every sample was cut from the one oversampled file.
-        factor = undoing(true, drawn)[loans.outcomes.bad.astype(np.intp)]
-        loans = Loans(loans.frame, loans.outcomes.resampled(factor))
+    if (outcomes := at_the_true_rate(design, loans.outcomes)) is not None:
+        loans = Loans(loans.frame, outcomes)
     for block in loans.blocks():
         reviewer.add(block, protected={x: block.frame[x.column] for x in design.protected})
     options = {"development": development, "judge_level": level_is_own(card)}

@@ -20,7 +20,7 @@ from scorewright.pipeline.recording import in_population
 from scorewright.project.comparisons import Samples, unedited
 from scorewright.sample.exclusions import Waterfall
 from scorewright.sample.splits import allot
-from scorewright.validation.discrimination import GiniGap
+from scorewright.validation.paired import GiniGap
 
 # Less Gini than this is not worth a second card to build, validate and monitor.
 WORTH_A_CARD = 0.005

@@ -8,6 +8,7 @@ from scorewright.errors import listing
 from scorewright.project.config_file import toml_lines
 from scorewright.project.sections import DataSection
 from scorewright.tables.labels import spelling
+from scorewright.tables.names import quoted_name
 
 _MOST_WORDS = 10
 
@@ -19,7 +20,7 @@ def starting_config(
     parts = ["# A start, from `scorewright profile`. Its guesses need your eye before you fit.\n"]
     parts += ["\n[data]\n", *_data(data, columns, folder)]
     if blank_target is not None:
-        rule = '"{}" IS NULL'.format(blank_target.replace('"', '""'))
+        rule = f"{quoted_name(blank_target)} IS NULL"
         parts += ["\n", toml_lines({"exclusions": {"no_outcome": rule}}, folder)]
     for own in columns:
         if (own.codes or own.strays) and own.leak is None:

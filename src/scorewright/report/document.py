@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from scorewright.card.display import formatted, printable
+from scorewright.card.display import formatted, formatted_p, printable
 
 # A column's format: one of these two, or a format for numbers such as ".3f" or "p".
 TEXT, LIGHT = "text", "light"
@@ -45,7 +45,7 @@ def _cell(value: Any, form: str) -> str:
     if isinstance(value, str) or form in (TEXT, LIGHT):
         return "" if value is None or value != value else printable(str(value))
     if form == "p":
-        return "< 0.001" if value is not None and value < 0.001 else formatted(value, ".3f")
+        return formatted_p(value)
     return formatted(value, form if form.startswith((",", "g")) else form.replace(".", "z.", 1))
 
 

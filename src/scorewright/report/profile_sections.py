@@ -24,7 +24,7 @@ from scorewright.report.document import (
 from scorewright.tables.labels import spelling
 
 _MOST_DRAWN, _MOST_IN_MATRIX, _MOST_PAIRS = 200, 30, 50
-_QUANTILES = {"least": "Least", "p1": "1%", "median": "Median", "p99": "99%", "most": "Most"}
+_QUANTILES = {"least": "Least", "median": "Median", "most": "Most"}
 
 
 def compose_profile(
@@ -64,7 +64,7 @@ def overview(columns: Sequence[ColumnProfile]) -> Table:
     ]
     shown = {"name": ("Column", TEXT), "kind": ("Type", TEXT), "missing": ("Missing", ".1%")}
     shown |= {"distinct": ("Distinct", ",.0f")}
-    shown |= {key: (_QUANTILES[key], "g") for key in ("least", "median", "most")}
+    shown |= {key: (heading, "g") for key, heading in _QUANTILES.items()}
     shown |= {"outliers": ("Outliers", ".1%"), "codes": ("Codes?", TEXT)}
     return Table.of(rows, shown | {"gini": ("Gini", ".2f"), "iv": ("IV", ".2f")})
 

@@ -17,7 +17,7 @@ from scorewright.review.lights import Light, Thresholds, colour
 from scorewright.review.rows import ScoredRows
 from scorewright.validation import jeffreys_test
 from scorewright.validation.calibration import shift_to
-from scorewright.validation.discrimination import GiniGap
+from scorewright.validation.paired import GiniGap
 
 # Adjustments are few and deliberate, so a fifth of the drop that marks a failing card counts.
 _OF_A_GINI_DROP = 0.2

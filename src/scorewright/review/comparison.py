@@ -19,7 +19,7 @@ from scorewright.review.comparison_text import as_text
 from scorewright.review.figures import plain
 from scorewright.review.sides import PairedScores, Side
 from scorewright.strategy.swaps import swaps_between
-from scorewright.validation.discrimination import gini_gap
+from scorewright.validation.paired import gini_gap
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 

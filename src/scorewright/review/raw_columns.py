@@ -63,7 +63,7 @@ class Encoding:
                 f"The techniques take from 1 to {MOST_COLUMNS:,} columns, counting each level of a "
                 f"category, and here there are {len(self.columns):,}."
             )
-        raw = self.raw(train)
+        self.train = raw = self._matrix(plain)
         self._low, self._median, self._high = np.array([self._ends(x) for x in raw.T]).T
         self.has_missing = np.asarray(np.isnan(raw).any(axis=0))
         filled = self._filled(raw)
@@ -96,7 +96,9 @@ class Encoding:
 
     def raw(self, loans: Loans) -> Floats:
         """For trees, with NaN where a number is missing."""
-        plain = self._plain(loans)
+        return self._matrix(self._plain(loans))
+
+    def _matrix(self, plain: pd.DataFrame) -> Floats:
         columns = [plain[n] if level is None else plain[n] == level for n, level in self.columns]
         return np.clip(np.array(columns, dtype=float).T, -1e38, 1e38)  # trees work in float32
 

@@ -16,7 +16,7 @@ from scorewright._counts.outcomes import Outcomes
 from scorewright._estimator.loans import Loans, as_frame, fitting_frame
 from scorewright.card import Scorecard, display, scoring
 from scorewright.card.data import CardData
-from scorewright.card.reference import undoing
+from scorewright.card.reference import at_the_true_rate
 from scorewright.card.scorecard import data_of
 from scorewright.errors import InputError, did_you_mean, plural, silently, warn
 from scorewright.review.learners import LEARNERS, Fitted, Learner, NoFitError, Technique
@@ -25,9 +25,8 @@ from scorewright.review.tree import nodes_of
 from scorewright.selection.screening import DISTRUSTED
 from scorewright.tables.names import find_columns
 from scorewright.validation import Discrimination, brier
-from scorewright.validation.discrimination import GiniGap
 from scorewright.validation.inputs import vectors
-from scorewright.validation.mcnemar import mcnemar
+from scorewright.validation.paired import GiniGap, mcnemar
 
 CARD = "Scorecard"
 _FEWEST = 20  # bads, and goods, to train on
@@ -69,13 +68,14 @@ class Techniques:
 def shown_rows(lines: Sequence[dict[Any, Any]]) -> list[list[str]]:
     """The headings first."""
 
-    def pvalue(value: float | None) -> str:
-        return "< 0.001" if value is not None and value < 0.001 else display.formatted(value, ".3f")
-
     def cells(x: dict[Any, Any]) -> list[str]:
         own = [f"{x['gini']:.3f}", f"{x['low']:.3f} to {x['high']:.3f}", f"{x['ks']:.3f}"]
         own += [f"{x['brier']:.4f}", display.formatted(x["difference"], "+z.3f")]
-        own += [pvalue(x["delong_p"]), f"{x['error_rate']:.1%}", pvalue(x["mcnemar_p"])]
+        own += [
+            display.formatted_p(x["delong_p"]),
+            f"{x['error_rate']:.1%}",
+            display.formatted_p(x["mcnemar_p"]),
+        ]
         return [x["technique"], *own]
 
     headings = ["Technique", "Gini", "95% interval", "KS", "Brier", "Gain", "DeLong p"]
@@ -149,7 +149,7 @@ def against(
     """`safety` is the card's own score of the test rows, signed so that higher is safer."""
     learners, (train, test) = _learners(techniques), _comparable(card, train, test)
     encoding, score = Encoding(train), card.scale.sign * safety
-    raw = encoding.raw(train), encoding.raw(test)
+    raw = encoding.train, encoding.raw(test)
     # A calibration to a long-run rate is no part of how well the card fits these loans.
     pds = {CARD: card.scale.pd(score, card.development.hand_shift, 1.0)}
     rows, tree = {CARD: len(train.frame)}, None
@@ -159,13 +159,8 @@ def against(
         if (found := _fitted(learner, own, train.outcomes.take(used), held)) is not None:
             pds[learner.title], rows[learner.title] = found[1], len(own)
             tree = nodes_of(found[0].model, encoding, own) if key == "tree" else tree
-    outcomes, cutoff = (
-        test.outcomes,
-        card.cutoffs.accept if cutoff is None and card.cutoffs else cutoff,
-    )
-    refused = _riskiest(-safety, outcomes, outcomes.total_bads)
-    if cutoff is not None:
-        refused = safety < card.scale.sign * cutoff
+    outcomes = test.outcomes
+    refused = _refused_by(card, safety, outcomes, cutoff)
     risks = pds | {CARD: -safety}
     measures = _discrimination(risks, outcomes)
     lines = [
@@ -200,13 +195,13 @@ def _comparable(card: CardData, train: Loans, test: Loans) -> tuple[Loans, Loans
     names = [name for name in train.frame.columns if name not in barred]
     found = find_columns(names, list(test.frame.columns), "Comparing techniques")
     frames = train.table[names], test.table[list(found.values())].set_axis(names, axis=1)
-    first, second = (_at_the_true_rate(card, x.outcomes) for x in (train, test))
+    first, second = (_weighted(card, x.outcomes) for x in (train, test))
     return Loans(frames[0], first), Loans(frames[1], second)
 
 
-def _at_the_true_rate(card: CardData, outcomes: Outcomes) -> Outcomes:
-    if (true := card.design.population_bad_rate) and (drawn := card.design.sample_bad_rate):
-        return outcomes.resampled(undoing(true, drawn)[outcomes.bad.astype(np.intp)])
+def _weighted(card: CardData, outcomes: Outcomes) -> Outcomes:
+    if (true := at_the_true_rate(card.design, outcomes)) is not None:
+        return true
     return outcomes.resampled() if outcomes.weighting == "sampling" else outcomes
 
 
@@ -233,6 +228,14 @@ def _fitted(
         pass
     warn(f"{learner.title} found no solution on these rows, and is left out.")
     return None
+
+
+def _refused_by(card: CardData, safety: Floats, outcomes: Outcomes, cutoff: float | None) -> Mask:
+    if cutoff is None and card.cutoffs:
+        cutoff = card.cutoffs.accept
+    if cutoff is None:
+        return _riskiest(-safety, outcomes, outcomes.total_bads)
+    return safety < card.scale.sign * cutoff
 
 
 def _riskiest(risk: Floats, outcomes: Outcomes, amount: float) -> Mask:

@@ -21,7 +21,7 @@ from scorewright.tables.calendar import Frequency
 from scorewright.tables.dates import DateOrder
 from scorewright.tables.faults import numbers_of
 from scorewright.tables.labels import spelling
-from scorewright.tables.names import find_column, loose_name
+from scorewright.tables.names import find_column, loose_name, quoted_name
 
 STEP = "sample"
 # Leaving out vanished accounts deserves a warning if it may raise the bad rate by this share.
@@ -77,7 +77,7 @@ class PanelRows:
                 truths.append(np.zeros(len(self.frame)))
                 continue
             if rule in self.frame.columns:
-                rule = '"{}"'.format(rule.replace('"', '""'))
+                rule = quoted_name(rule)
             truths.append(condition(rule, self.frame, f"The option `{option}`"))
             self.outcome_columns += [str(self.column(n, option).name) for n in columns_of(rule)]
         known, (default, payoff, unsure) = ~np.isnan(truths[0]), np.array(truths) == 1

@@ -18,7 +18,7 @@ from scorewright.sample.exclusions import Waterfall
 from scorewright.sample.splits import PURGED, check_purge, reaching, split_rows
 from scorewright.tables.calendar import Calendar, Period
 
-VANISHED = "vanished"
+VANISHED, CUT_SHORT = "vanished", "window past the data"
 Periods = Annotated[int, Field(ge=1, le=100_000)]
 
 
@@ -62,7 +62,7 @@ def removals(
     yield "not a snapshot", *_off_cohort(events, design, start, usable)
     yield from already
     too_late = f"fewer than {least} periods before the data ends at {last}"
-    yield "window past the data", too_late, cut_short
+    yield CUT_SHORT, too_late, cut_short
     good, paid = ~events.bad_within(window), events.closes_at <= period + window
     if design.vanished == "exclude":
         rule = "no default, no payoff and no row at the window's end"

@@ -19,6 +19,11 @@ def loose_name(name: str) -> str:
     return "".join(folded.replace("_", " ").replace("-", " ").split())
 
 
+def quoted_name(name: str) -> str:
+    """A column as an expression names it."""
+    return '"' + name.replace('"', '""') + '"'
+
+
 def find_columns(wanted: Iterable[str], columns: Sequence[str], needed_by: str) -> dict[str, str]:
     """Map each wanted name to the column that is spelt exactly so, or else loosely so."""
     wanted = list(wanted)

@@ -18,8 +18,8 @@ from scorewright.validation.calibration import (
     spiegelhalter,
     vasicek_test,
 )
-from scorewright.validation.discrimination import Discrimination, delong_test, gini
-from scorewright.validation.mcnemar import mcnemar_test
+from scorewright.validation.discrimination import Discrimination, gini
+from scorewright.validation.paired import delong_test, mcnemar_test
 from scorewright.validation.result import TestResult
 from scorewright.validation.stability import psi, score_shift
 

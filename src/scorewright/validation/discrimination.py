@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from scorewright._arrays import Floats
 from scorewright._counts.effects import auc_terms, effect_on_sum
@@ -65,17 +64,17 @@ def gini(
     0.6
     """
     goods, bads, scores = goods_and_bads(bad, good, sample_weight, score=score)
-    return _ranking(goods, bads, scores, higher_is_safer).gini
+    return checked_ranking(goods, bads, scores, higher_is_safer).gini
 
 
-def _ranking(goods: Floats, bads: Floats, score: Floats, higher_is_safer: bool) -> Ranking:
+def checked_ranking(goods: Floats, bads: Floats, score: Floats, higher_is_safer: bool) -> Ranking:
     ranking = Ranking.of_counts(score if higher_is_safer else -score, goods, bads)
     if not ranking.has_both:
         raise InputError("Discrimination can be measured only with both goods and bads.")
     return ranking
 
 
-def doubled(
+def as_outcomes(
     goods: Floats, bads: Floats, weighting: Weighting, groups: ArrayLike | None, *, rows: bool
 ) -> Outcomes:
     """Each line twice: as its goods, then as its bads."""
@@ -88,7 +87,7 @@ def doubled(
     return Outcomes(bad, both, None if accounts is None else np.tile(accounts, 2), weighting)
 
 
-def _units(outcomes: Outcomes, terms: Floats) -> Units:
+def gini_units(outcomes: Outcomes, terms: Floats) -> Units:
     """Under which DeLong's plain formula gives the variance that the design has."""
     present = outcomes.weights > 0
     outcomes = outcomes.take(present)
@@ -96,7 +95,7 @@ def _units(outcomes: Outcomes, terms: Floats) -> Units:
     return outcomes.units[0] * effect, outcomes.units[1] * effect
 
 
-def _warn_if_few(bads: float) -> None:
+def warn_if_few(bads: float) -> None:
     if bads < FEW_BADS:
         warn(f"With only {plural(bads, 'bad')}, measures of discrimination are very uncertain.")
 
@@ -132,14 +131,14 @@ class Discrimination:
         groups: ArrayLike | None = None,
     ) -> None:
         goods, bads, scores = goods_and_bads(bad, good, sample_weight, score=score)
-        self._ranking = _ranking(goods, bads, scores, higher_is_safer)
+        self._ranking = checked_ranking(goods, bads, scores, higher_is_safer)
         self._sign, self._units = 1 if higher_is_safer else -1, (1.0, 1.0)
         if weighting != "frequency" or groups is not None:
             refuse_misaligned(bad=bad, groups=groups)
-            outcomes = doubled(goods, bads, weighting, groups, rows=good is None)
+            outcomes = as_outcomes(goods, bads, weighting, groups, rows=good is None)
             terms = auc_terms(self._ranking, np.tile(self._sign * scores, 2), outcomes.bad)
-            self._units = _units(outcomes, terms)
-        _warn_if_few(self._sizes[1])
+            self._units = gini_units(outcomes, terms)
+        warn_if_few(self._sizes[1])
 
     @property
     def _sizes(self) -> tuple[float, float]:
@@ -172,13 +171,13 @@ class Discrimination:
         """The gap between the mean scores of goods and bads, in pooled standard deviations."""
         gap, variances = self._gap_and_variances()
         sizes = [self._ranking.goods.sum(), self._ranking.bads.sum()]
-        return math.sqrt(_ratio(gap**2, float(np.average(variances, weights=sizes))))
+        return math.sqrt(ratio(gap**2, float(np.average(variances, weights=sizes))))
 
     @property
     def divergence(self) -> float:
         """The squared gap between the mean scores, over the mean of the two variances."""
         gap, variances = self._gap_and_variances()
-        return _ratio(gap**2, sum(variances) / 2)
+        return ratio(gap**2, sum(variances) / 2)
 
     def _gap_and_variances(self) -> tuple[float, list[float]]:
         score, classes = self._ranking.score, (self._ranking.goods, self._ranking.bads)
@@ -402,102 +401,13 @@ def discrimination_of(ranking: Ranking, units: tuple[float, float]) -> Discrimin
     return measures
 
 
-def delong_test(
-    bad: ArrayLike,
-    score: ArrayLike,
-    other_score: ArrayLike,
-    *,
-    sample_weight: ArrayLike | None = None,
-    good: ArrayLike | None = None,
-    higher_is_safer: bool = True,
-    weighting: Weighting = "frequency",
-    groups: ArrayLike | None = None,
-) -> TestResult[float]:
-    """DeLong's two-sided test that two scores of the same loans have the same AUC.
-
-    The statistic is a z, positive if `score` is the better.
-
-    Parameters
-    ----------
-    bad : array
-        1 or 0 per row; or, with `good`, the number of bads at each score.
-    score : array
-    other_score : array
-        Of the same loans.
-    sample_weight : array, optional
-        Each row's weight.
-    good : array, optional
-        The number of goods at each score, for a table of counts.
-    higher_is_safer : bool
-        False for a PD, or for grades that are numbered from the best.
-    weighting : {"frequency", "sampling"}
-        A frequency weight of 3 is three loans; with sampling weights, tests use the real sample
-        size.
-    groups : array, optional
-        Each row's account, if accounts have several rows.
-
-    Returns
-    -------
-    TestResult
-    """
-    goods, bads, *scores = goods_and_bads(
-        bad, good, sample_weight, score=score, other_score=other_score
-    )
-    refuse_misaligned(bad=bad, groups=groups)
-    outcomes = doubled(goods, bads, weighting, groups, rows=good is None)
-    _ranking(goods, bads, scores[0], higher_is_safer)  # which refuses a sample of one class
-    new, old = (np.tile(values if higher_is_safer else -values, 2) for values in scores)
-    gap = gini_gap(old, new, outcomes)
-    return TestResult(gap.z, gap.pvalue)
-
-
-@dataclass(frozen=True)
-class GiniGap:
-    """Two scores of the same loans, with DeLong's error of the difference in their Ginis."""
-
-    old: float
-    new: float
-    error: float
-    bads: float  # independent ones
-
-    @classmethod
-    def between(cls, old: Floats, new: Floats, outcomes: Outcomes) -> "GiniGap":
-        """A higher score is safer."""
-        bad, weight = outcomes.bad, outcomes.weights
-        before, after = (Ranking.of_rows(bad, x, weight) for x in (old, new))
-        terms = auc_terms(after, new, bad) - auc_terms(before, old, bad)
-        sizes, sides = before.totals / _units(outcomes, terms), (~bad, bad)
-        placements = (terms[x] * weight[x].sum() for x in sides)
-        error = _delong_error(placements, (weight[x] for x in sides), sizes)
-        return cls(before.gini, after.gini, 2 * error, sizes[1])
-
-    @property
-    def z(self) -> float:
-        return math.copysign(_ratio(abs(self.new - self.old), self.error), self.new - self.old)
-
-    @property
-    def pvalue(self) -> float:
-        return float(2 * ndtr(-abs(self.z)))
-
-    def figures(self) -> dict[str, float]:
-        gap, reach = self.new - self.old, 1.96 * self.error
-        interval = {"difference": gap, "low": gap - reach, "high": gap + reach}
-        return {"old": self.old, "new": self.new, **interval, "pvalue": self.pvalue}
-
-
-def gini_gap(old: Floats, new: Floats, outcomes: Outcomes) -> GiniGap:
-    gap = GiniGap.between(old, new, outcomes)
-    _warn_if_few(gap.bads)
-    return gap
-
-
 def gini_error(ranking: Ranking, units: Units) -> float:
     """DeLong's standard error."""
     sizes = ranking.goods.sum() / units[0], ranking.bads.sum() / units[1]
-    return 2 * _delong_error(ranking.placements, (ranking.goods, ranking.bads), sizes)
+    return 2 * delong_error(ranking.placements, (ranking.goods, ranking.bads), sizes)
 
 
-def _delong_error(
+def delong_error(
     placements: Iterable[Floats], classes: Iterable[Floats], sizes: Iterable[float]
 ) -> float:
     parts = zip(placements, classes, sizes, strict=True)
@@ -508,7 +418,7 @@ def _variance(values: Floats, weights: Floats) -> float:
     return float(np.average((values - np.average(values, weights=weights)) ** 2, weights=weights))
 
 
-def _ratio(size: float, spread: float) -> float:
+def ratio(size: float, spread: float) -> float:
     return size / spread if spread else math.inf if size else 0.0
 
 

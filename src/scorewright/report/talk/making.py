@@ -9,6 +9,7 @@ from scorewright.errors import plural
 from scorewright.report.model_sections import likelihood_in_words, worst_to_best
 from scorewright.report.subject import Subject
 from scorewright.report.talk.point import Point, explained, spoken
+from scorewright.selection import Screening
 
 _SIZEABLE = 30  # loans in a bin, for its bad rate to be quoted
 
@@ -61,7 +62,7 @@ def over_time(subject: Subject) -> Point:
         "same years. So within the training periods I measured how much of each one the date alone "
         "explains, how far its mix drifts, and whether its effect holds."
     )
-    if (telling := shares[shares.max(axis=1) > 0.5]).empty:
+    if (telling := shares[shares.max(axis=1) > Screening.warn_time_share]).empty:
         most = f"{shares.to_numpy().max():.0%}"
         return Point(f"No candidate tells the time: a date explains at most {most}", why)
     name, own = str(telling.index[0]), telling.iloc[0]

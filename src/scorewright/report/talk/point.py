@@ -7,10 +7,10 @@ from scorewright.report.subject import Subject
 
 
 class Point:
-    """The notes are sentences to be spoken. Empty ones are left out."""
+    """The notes are sentences to be spoken. The deck leaves out empty ones."""
 
     def __init__(self, title: str, *notes: str) -> None:
-        self.title, self.notes = title, [note for note in notes if note]
+        self.title, self.notes = title, notes
 
 
 def spoken(items: Sequence[str], most: int = 3) -> str:

@@ -7,6 +7,7 @@ from scorewright.errors import listing, plural
 from scorewright.report.sample_sections import drawing
 from scorewright.report.subject import Subject
 from scorewright.report.talk.point import Point, explained, spoken, unit
+from scorewright.sample.snapshots import CUT_SHORT
 
 
 def opening(subject: Subject, verdict: str) -> list[str]:
@@ -41,7 +42,7 @@ def data(subject: Subject) -> Point:
         )
         return Point(f"No exclusions: {left}", f"We have {left}.", same, usual, why)
     largest = [f"{x.name} ({plural(x.rows, 'row')})" for x in steps[:3]]
-    cut_short = any(x.name == "window past the data" for x in steps)
+    cut_short = any(x.name == CUT_SHORT for x in steps)
     return Point(
         f"Of {plural(first.rows_left, 'row')}, the rules leave {left}",
         f"We start with {plural(first.rows_left, 'row')}, and end with {left}.",
